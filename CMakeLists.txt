@@ -1,0 +1,30 @@
+cmake_minimum_required(VERSION 3.18)
+project(mcprioq LANGUAGES C)
+
+option(MCPRIOQ_WERROR "Treat C warnings as errors" OFF)
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+
+# A native module is one Cython file in `package` and the plain C in `package`/`c_folder`.
+function(add_native_module name package c_folder destination)
+  set(pyx "${CMAKE_SOURCE_DIR}/${package}/${name}.pyx")
+  set(generated "${CMAKE_BINARY_DIR}/${name}.c")
+  string(REPLACE "/" "." module "${destination}/${name}")
+  add_custom_command(
+    OUTPUT "${generated}"
+    COMMAND Python::Interpreter -m cython -3 --module-name "${module}" "${pyx}" -o "${generated}"
+    DEPENDS "${pyx}"
+    VERBATIM)
+  file(GLOB sources CONFIGURE_DEPENDS "${package}/${c_folder}/*.c")
+  set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS
+    "-Wall;-Wextra;-Wshadow;$<$<BOOL:${MCPRIOQ_WERROR}>:-Werror>")
+  python_add_library(${name} MODULE WITH_SOABI "${generated}" ${sources})
+  target_include_directories(${name} PRIVATE "${package}/${c_folder}" mcprioq/kernel)
+  target_link_libraries(${name} PRIVATE m pthread)
+  install(TARGETS ${name} DESTINATION "${destination}")
+endfunction()
+
+add_native_module(_kernel mcprioq kernel mcprioq)
+add_native_module(_decoder connector/avro native mcprioq/connector/avro)
+add_native_module(_writer connector/publish native mcprioq/connector/publish)

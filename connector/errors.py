@@ -1,0 +1,5 @@
+"""The error that ends a command with a message and no traceback."""
+
+
+class CommandError(Exception):
+    """Says what happened, to which thing, and what to do. Printed as `error: ...`, with exit status 1."""

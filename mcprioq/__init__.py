@@ -1,0 +1,1 @@
+"""A lock-free sparse Markov chain in shared memory."""

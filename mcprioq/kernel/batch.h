@@ -1,0 +1,123 @@
+/* The batch paths: all that native code outside the library may use of the kernel.
+ *
+ * `Chain.capsule` is a PyCapsule named MCQ_CAPSULE that holds an mcq_batch. Calls go through its function table, so
+ * the caller links no kernel code. Each is thread-safe, needs no GIL and waits for no other process (G4). Keep the
+ * capsule alive while you use its table. This header belongs to one release; it is not a stable interface. */
+#ifndef MCQ_BATCH_H
+#define MCQ_BATCH_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define MCQ_CAPSULE "mcprioq.batch"
+#define MCQ_MAX_ID 1024           /* bytes of UTF-8 */
+#define MCQ_MAX_WEIGHT 1e13       /* events */
+#define MCQ_ONE UINT64_C(1000000) /* counts are whole millionths of an event */
+
+/* `mcprioq.errors.raise_for` turns one into its exception. */
+typedef enum {
+    MCQ_OK,
+    MCQ_FULL,       /* max_bytes is reached */
+    MCQ_NO_SPACE,   /* the file system under the chain is full */
+    MCQ_OVERFLOW,   /* a source's total would pass 1.8e13 */
+    MCQ_BAD_ID,     /* empty, or longer than MCQ_MAX_ID */
+    MCQ_BAD_WEIGHT, /* NaN, negative, or over MCQ_MAX_WEIGHT */
+    MCQ_NO_SLOT,    /* too many participants */
+    MCQ_CLOSED,
+    MCQ_REPLACED,  /* Chain.remove was called on the chain's path */
+    MCQ_NO_MEMORY, /* malloc failed */
+    MCQ_FOREIGN,   /* the file is not a chain */
+    MCQ_VERSION,   /* the file has another release's layout */
+    MCQ_DAMAGED,
+    MCQ_SYSTEM, /* see errno */
+} mcq_status;
+
+typedef struct mcq_chain mcq_chain;
+
+typedef struct {
+    const char *bytes; /* not terminated, and may hold NUL */
+    size_t length;
+} mcq_text;
+
+typedef struct {
+    mcq_text src, dst; /* the caller has checked them with mcq_is_utf8 */
+    double weight;
+} mcq_transition;
+
+typedef struct {
+    double threshold; /* 0 to 1 */
+    size_t top;       /* SIZE_MAX for no cut; wins over min_items */
+    size_t min_items;
+    bool calibrate; /* apply the threshold to the coverage, not to the raw probabilities */
+} mcq_query;
+
+typedef struct {
+    mcq_text id;
+    uint64_t count; /* millionths */
+} mcq_item;
+
+/* An item's probability is count / total. A source with no edges has a total of 0 and no items. */
+typedef struct {
+    mcq_text src;
+    uint64_t total; /* millionths */
+    const mcq_item *items;
+    size_t length;
+    bool complete; /* no edge was left out */
+    double coverage;
+} mcq_list;
+
+/* The list and its texts are valid during the call only. A visitor must not block: it delays the reuse of memory.
+ * Any status but MCQ_OK ends the operation and becomes its result. */
+typedef mcq_status (*mcq_visitor)(void *context, const mcq_list *list);
+
+typedef struct {
+    mcq_chain *chain;
+
+    /* Counts transitions in order. After a failure exactly the first `*done` are counted. */
+    mcq_status (*observe)(mcq_chain *, const mcq_transition *, size_t count, size_t *done);
+
+    /* Takes back transitions that this caller has counted since the last decay, so that a message counts whole or
+     * not at all. Slow, and works on a full chain. */
+    mcq_status (*retract)(mcq_chain *, const mcq_transition *, size_t count);
+
+    /* Visits the list of each of these sources, known or not, in order. */
+    mcq_status (*read)(mcq_chain *, const mcq_text *sources, size_t count, const mcq_query *, mcq_visitor, void *);
+
+    /* Visits up to `limit` sources that have changed since they were last visited this way, and clears their marks.
+     * Sources take turns, so none starves. A new or restored source counts as changed, and so does each that a decay
+     * leaves edges to; Chain.decay reports those that it emptied. Costs microseconds when nothing has changed. For one
+     * reader at a time. */
+    mcq_status (*read_changed)(mcq_chain *, size_t limit, const mcq_query *, mcq_visitor, void *);
+
+    /* Marks these sources as changed; with NULL, all of them. */
+    mcq_status (*mark_changed)(mcq_chain *, const mcq_text *sources, size_t count);
+
+    /* Visits about `limit` sources, with only `src` and `total` set. Start with `*cursor` 0; it is 0 again after the
+     * last. A round visits once each source that exists throughout. */
+    mcq_status (*scan)(mcq_chain *, uint64_t *cursor, size_t limit, mcq_visitor, void *);
+
+    /* Visits one list: the likeliest destinations overall. It reads every edge (about 10 ns each), so ask rarely. */
+    mcq_status (*popular)(mcq_chain *, const mcq_query *, mcq_visitor, void *);
+} mcq_batch;
+
+/* Strict, as Python's codec is: no over-long form, no surrogate, nothing past U+10FFFF. */
+static inline bool mcq_is_utf8(mcq_text text) {
+    const unsigned char *at = (const unsigned char *)text.bytes, *end = at + text.length;
+    while (at < end) {
+        unsigned lead = *at++;
+        if (lead < 0x80)
+            continue;
+        ptrdiff_t more = lead >= 0xF0 ? 3 : lead >= 0xE0 ? 2 : 1;
+        if (lead < 0xC2 || lead > 0xF4 || end - at < more)
+            return false;
+        unsigned low = lead == 0xE0 ? 0xA0 : lead == 0xF0 ? 0x90 : 0x80;
+        unsigned high = lead == 0xED ? 0x9F : lead == 0xF4 ? 0x8F : 0xBF;
+        for (; more > 0; more--, at++, low = 0x80, high = 0xBF)
+            if (*at < low || *at > high)
+                return false;
+    }
+    return true;
+}
+
+#endif
