@@ -52,7 +52,8 @@ class Status(BaseModel):
     cluster: bool = False
     uptime_seconds: float = 0.0
     workers: int = 1
-    shards: int = 1
+    shards: int = 1  # those that this instance holds
+    model_shards: int = 1  # those that the model has, on all instances together
 
     restored: bool = False  # the checkpoints are loaded
     assigned: bool = False  # it has its partitions; a spare member of a cluster has joined the group

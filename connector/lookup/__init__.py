@@ -1,0 +1,1 @@
+"""Reading lists from Redis: for frontends, and for `mcprioq query`."""

@@ -1,0 +1,49 @@
+"""A list drawn as bars, for a terminal."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.table import Column, Table
+from rich.text import Text
+
+from .. import logs
+
+
+class _Bar:
+    def __init__(self, share: float, style: str) -> None:
+        self._share = share
+        self._style = style
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        whole, eighths = divmod(max(round(self._share * options.max_width * 8), 1), 8)
+        drawn = "#" * whole if options.ascii_only else "█" * whole + " ▏▎▍▌▋▊▉"[eighths].strip()
+        yield Text(drawn, style=self._style)
+
+
+def count_text(count: float) -> str:
+    return f"{count:,.2f}".rstrip("0").rstrip(".") if count >= 0.01 else f"{count:g}"
+
+
+def bars(items: Iterable[Mapping[str, Any]]) -> Table:
+    """Draw items as a document holds them. The likeliest fills the width. Ids are escaped, and wrapped if long."""
+    rows = list(items)
+    longest = max((item["p"] for item in rows), default=0) or 1
+    table = Table(
+        Column("next", overflow="fold", max_width=40),
+        Column("p", justify="right", no_wrap=True),
+        Column("count", justify="right", no_wrap=True, style="dim"),
+        Column("", width=24),
+        box=None,
+        pad_edge=False,
+        header_style="dim",
+    )
+    for item in rows:
+        filled = item.get("filled", False)
+        table.add_row(
+            Text.assemble(logs.escape(item["id"]), (" (popular)" if filled else "", "dim")),
+            f"{item['p']:.1%}" if item["p"] >= 0.001 else "<0.1%",
+            count_text(item["count"]),
+            _Bar(item["p"] / longest, "dim" if filled else "cyan"),
+        )
+    return table

@@ -1,0 +1,135 @@
+"""Lookup and AsyncLookup: the same three calls, over a redis-py client of either kind."""
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from ..store.keys import list_prefix, popular_key
+from .result import LookupItem, LookupResult, Options, id_text, id_texts, parse
+
+if TYPE_CHECKING:
+    import redis
+    import redis.asyncio
+
+__all__ = ["AsyncLookup", "Lookup", "LookupItem", "LookupResult"]
+
+Id = str | int | bytes
+
+
+class _Base:
+    def __init__(self, client: Any, model: str) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", model):
+            raise ValueError(f"a model's name is 1 to 64 letters, digits, '_' or '-', not {model!r}")
+        self._prefix = list_prefix(model)
+        self._popular = popular_key(model).encode()
+        self._get = client.get
+        # A cluster refuses an MGET across slots. This one groups the keys by slot, in one pipeline a node.
+        self._mget = getattr(client, "mget_nonatomic", client.mget)
+
+    def _key(self, source: Id) -> bytes:
+        # UTF-8 whatever the client's encoding is. A lone surrogate is in no id, so it makes an unknown source.
+        return (self._prefix + id_text(source)).encode(errors="surrogatepass")
+
+    def _keys_of(self, sources: Iterable[Id], fill: bool) -> list[bytes]:
+        keys = [self._key(source) for source in id_texts(sources, "sources")]
+        return [*keys, self._popular] if keys and fill else keys
+
+    @staticmethod
+    def _results(stored: list[Any], options: Options, fill: bool) -> list[LookupResult]:
+        results = [parse(value) for value in stored]
+        popular = results.pop() if fill else None
+        for found in results:
+            options.narrow(found)
+            if popular:
+                options.fill(found, popular)
+        return results
+
+
+class Lookup(_Base):
+    """Reads a model's lists through your redis-py client: `Redis`, a Sentinel's `master_for`, or `RedisCluster`.
+
+    Each call is one round trip and caches nothing. Time-outs, retries and errors are the client's own, and it stays
+    yours to close. A Lookup may be shared between threads.
+    """
+
+    def __init__(self, client: "redis.Redis | redis.RedisCluster", model: str = "default") -> None:
+        super().__init__(client, model)
+
+    def get(
+        self,
+        source: Id,
+        *,
+        threshold: float | None = None,
+        top: int | None = None,
+        exclude: Iterable[Id] = (),
+        fill: bool = False,
+    ) -> LookupResult:
+        """What comes after `source`. An unknown source gives an empty list.
+
+        The options apply in this order. `threshold` keeps the shortest list whose raw `p` reach it. `exclude` drops
+        ids. `top` keeps the first so many. `fill` adds popular items up to `top`; with no `top`, to an empty list only.
+        """
+        if fill:
+            return self.get_many([source], threshold=threshold, top=top, exclude=exclude, fill=True)[0]
+        options = Options(threshold, top, exclude)
+        return options.narrow(parse(self._get(self._key(source))))
+
+    def get_many(
+        self,
+        sources: Iterable[Id],
+        *,
+        threshold: float | None = None,
+        top: int | None = None,
+        exclude: Iterable[Id] = (),
+        fill: bool = False,
+    ) -> list[LookupResult]:
+        """As `get` for each of `sources`, in their order."""
+        options, keys = Options(threshold, top, exclude), self._keys_of(sources, fill)
+        return self._results(self._mget(keys), options, fill) if keys else []
+
+    def popular(
+        self, *, threshold: float | None = None, top: int | None = None, exclude: Iterable[Id] = ()
+    ) -> LookupResult:
+        """The likeliest destinations overall, for a user who has no source yet."""
+        return Options(threshold, top, exclude).narrow(parse(self._get(self._popular)))
+
+
+class AsyncLookup(_Base):
+    """`Lookup` over a client from `redis.asyncio`."""
+
+    def __init__(self, client: "redis.asyncio.Redis | redis.asyncio.RedisCluster", model: str = "default") -> None:
+        super().__init__(client, model)
+
+    async def get(
+        self,
+        source: Id,
+        *,
+        threshold: float | None = None,
+        top: int | None = None,
+        exclude: Iterable[Id] = (),
+        fill: bool = False,
+    ) -> LookupResult:
+        """See `Lookup.get`."""
+        if fill:
+            return (await self.get_many([source], threshold=threshold, top=top, exclude=exclude, fill=True))[0]
+        options = Options(threshold, top, exclude)
+        return options.narrow(parse(await self._get(self._key(source))))
+
+    async def get_many(
+        self,
+        sources: Iterable[Id],
+        *,
+        threshold: float | None = None,
+        top: int | None = None,
+        exclude: Iterable[Id] = (),
+        fill: bool = False,
+    ) -> list[LookupResult]:
+        """See `Lookup.get_many`."""
+        options, keys = Options(threshold, top, exclude), self._keys_of(sources, fill)
+        return self._results(await self._mget(keys), options, fill) if keys else []
+
+    async def popular(
+        self, *, threshold: float | None = None, top: int | None = None, exclude: Iterable[Id] = ()
+    ) -> LookupResult:
+        """See `Lookup.popular`."""
+        return Options(threshold, top, exclude).narrow(parse(await self._get(self._popular)))

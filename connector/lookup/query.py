@@ -1,0 +1,83 @@
+"""`mcprioq query`: one source's list, as a frontend gets it."""
+
+import json
+import sys
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from .. import logs
+from ..errors import CommandError
+from ..settings import QuerySettings
+from ..store.client import Client, connect, explained
+from ..store.keys import lease_key, model_pattern, popular_key
+from ..store.url import parse
+from .bars import bars, count_text
+from .clients import Lookup
+from .result import LookupResult
+
+
+def main(settings: QuerySettings) -> int:
+    with explained(settings.redis), connect(settings.redis) as client:
+        try:
+            found = Lookup(client, settings.model).get(
+                settings.source,
+                threshold=settings.threshold,
+                top=settings.top,
+                exclude=settings.exclude,
+                fill=settings.fill,
+            )
+        except ValueError as error:
+            raise CommandError(str(error)) from None
+        if found.updated_ms is None and not found.items:
+            raise CommandError(_why_missing(client, settings))
+
+    if settings.as_json:
+        print(json.dumps(_document(found, settings)))  # ASCII only, so no id can drive a terminal
+    else:
+        console = Console(highlight=False)
+        console.print(_heading(found, settings.source), soft_wrap=True)
+        console.print(bars(item._asdict() for item in found.items))
+    if found.truncated:
+        print("note: the service publishes no more of this list; raise its --threshold or --top.", file=sys.stderr)
+    return 0
+
+
+def _document(found: LookupResult, settings: QuerySettings) -> dict[str, Any]:
+    """The published document. It gains `filled` and `truncated` only with the options that can set them."""
+    document = asdict(found) | {"items": [item._asdict() for item in found.items]}
+    if settings.threshold is None and settings.top is None:
+        del document["truncated"]
+    if not settings.fill:
+        for item in document["items"]:
+            del item["filled"]
+    return document
+
+
+def _heading(found: LookupResult, source: str) -> Text:
+    if found.updated_ms is None:
+        facts = "unknown, so these are the popular items"
+    else:
+        listed = sum(item.p for item in found.items if not item.filled)
+        facts = f"total {count_text(found.total)}, of which {listed:.1%} is listed"
+        if found.coverage is not None:
+            facts += f"; expected coverage {found.coverage:.1%}"
+    return Text.assemble("after ", (logs.escape(source), "bold"), f": {facts}")
+
+
+def _why_missing(client: Client, settings: QuerySettings) -> str:
+    model = settings.model
+    exists = client.exists(popular_key(model)) or client.exists(lease_key(model))
+    if exists or any(client.scan_iter(model_pattern(model), count=10_000)):
+        return (
+            f'model "{model}" has no list for source "{logs.escape(settings.source)}": it has not been seen, or has '
+            "decayed away. Ids are compared exactly."
+        )
+    models = sorted({key.split(b":")[1] for key in client.scan_iter(popular_key("*"), count=10_000)})
+    others = f" It has: {logs.escape(b', '.join(models[:20]).decode(errors='replace'))}." if models else ""
+    return (
+        f'model "{model}" does not exist in {parse(settings.redis)}.{others} '
+        "Check --model and --redis, or start `mcprioq run`."
+    )

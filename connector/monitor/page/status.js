@@ -1,0 +1,68 @@
+// The live figures: health, the tiles, the busiest sources and the instances.
+
+import { $, element, fetchJson, keepFresh, number, percent, plural, short, showRows, visible } from "./dom.js";
+
+const HISTORY = 120; // readings, about one a second
+const readings = { rate: [], lag: [] };
+
+function duration(seconds) {
+  const unit = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1]].find(([, length]) => seconds >= 2 * length);
+  return unit ? `${Math.round(seconds / unit[1])} ${unit[0]}` : `${Math.round(seconds * 1000)} ms`;
+}
+
+const size = (bytes) => (bytes < 2 ** 30 ? `${number(bytes / 2 ** 20)} MiB` : `${number(bytes / 2 ** 30)} GiB`);
+
+function showLive(name, value) {
+  $(name).textContent = value === null ? "–" : short(Math.round(value));
+  if (value === null) return;
+  const values = (readings[name] = [...readings[name], value].slice(-HISTORY));
+  const top = Math.max(...values, 1) * 1.15;
+  const points = values.map((each, index) => `${(100 * index) / (values.length - 1 || 1)},${29 - (28 * each) / top}`);
+  const [area, line] = $(`${name}-history`).children;
+  line.setAttribute("points", points.join(" "));
+  area.setAttribute("d", values.length > 1 ? `M0,30 L${points.join(" ")} 100,30Z` : "");
+}
+
+function showHealth(word, problems) {
+  if ($("health").textContent !== word) $("health").textContent = word; // a screen reader announces each change
+  document.body.dataset.health = word.toLowerCase();
+  $("problems").hidden = problems.length === 0;
+  $("problems").replaceChildren(...problems.map((problem) => element("li", {}, problem)));
+}
+
+function instanceRow(instance) {
+  const age = instance.checkpoint_age_seconds;
+  const facts = [
+    `up ${duration(instance.uptime_seconds)}`,
+    instance.cluster ? plural(instance.shards, "shard") : plural(instance.workers, "worker"),
+    age === null ? "no checkpoint yet" : `checkpoint ${duration(age)} ago`,
+    plural(instance.decays, "decay"),
+    plural(instance.restarts, "restart"),
+  ];
+  return element("li", {}, element("bdi", {}, instance.instance), element("small", {}, facts.join(" · ")));
+}
+
+function show(summary) {
+  document.title = `${summary.model} · MCPrioQ`;
+  $("model").textContent = summary.model;
+  showHealth(summary.healthy ? "Healthy" : "Unhealthy", summary.problems);
+  showLive("rate", summary.rate);
+  showLive("lag", summary.lag);
+  $("hit-rate").textContent = summary.hit_rate === null ? "–" : percent(summary.hit_rate);
+  const delay = summary.freshness_seconds;
+  $("freshness").textContent = delay === null ? "nothing published yet" : `${duration(delay)} from event to Redis`;
+  $("counted").textContent = `${short(summary.transitions)} counted, ${short(summary.rejects)} rejected`;
+  $("edges").textContent = short(summary.edges);
+  $("sources").textContent = plural(summary.sources, "source");
+  $("memory").textContent = `${size(summary.memory_bytes)} of ${size(summary.memory_limit_bytes)}`;
+  $("instances").replaceChildren(...summary.instances.map(instanceRow));
+
+  const busiest = summary.busiest.slice(0, 10);
+  showRows($("busiest"), busiest.map(({ id, total }) => ({ id, share: total / busiest[0].total, figures: [short(total)] })));
+  if (document.activeElement !== $("source")) {
+    const typable = summary.busiest.filter(({ id }) => id === visible(id));
+    $("suggestions").replaceChildren(...typable.map(({ id }) => element("option", { value: id })));
+  }
+}
+
+keepFresh(() => fetchJson("api/status").then(show, (error) => showHealth("Unreachable", [error.message])));
