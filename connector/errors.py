@@ -3,3 +3,7 @@
 
 class CommandError(Exception):
     """Says what happened, to which thing, and what to do. Printed as `error: ...`, with exit status 1."""
+
+
+class UsageError(CommandError):
+    """A setting is wrong in itself, whatever the state of the servers. The exit status is 2."""

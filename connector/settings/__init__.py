@@ -1,0 +1,45 @@
+"""What each command can be told. A field declared here is a flag, a variable, a TOML key and a line of help."""
+
+from .commands import (
+    DemoSettings,
+    EvaluateSettings,
+    ExportSettings,
+    QuerySettings,
+    RunSettings,
+    SendSettings,
+    ShopSettings,
+    StatusSettings,
+)
+from .groups import (
+    DecaySettings,
+    DecodeSettings,
+    FileSettings,
+    KafkaSettings,
+    ListSettings,
+    ModelSettings,
+    RedisSettings,
+    RegistrySettings,
+    Settings,
+)
+from .values import Address
+
+__all__ = [
+    "Address",
+    "DecaySettings",
+    "DecodeSettings",
+    "DemoSettings",
+    "EvaluateSettings",
+    "ExportSettings",
+    "FileSettings",
+    "KafkaSettings",
+    "ListSettings",
+    "ModelSettings",
+    "QuerySettings",
+    "RedisSettings",
+    "RegistrySettings",
+    "RunSettings",
+    "SendSettings",
+    "Settings",
+    "ShopSettings",
+    "StatusSettings",
+]

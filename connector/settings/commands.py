@@ -1,0 +1,110 @@
+"""Each command's settings: the groups that it shares, and what is its own."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .groups import (
+    DecaySettings,
+    DecodeSettings,
+    FileSettings,
+    KafkaSettings,
+    ListSettings,
+    ModelSettings,
+    RedisSettings,
+    RegistrySettings,
+    Settings,
+)
+from .values import Address, Count, Duration, File, Folder, Form, Fraction, Listener, Size, TopicName
+
+
+class StateSettings(Settings, title="State"):
+    state_dir: Folder = Field(default=Path("mcprioq-state"), description="Where a single host keeps checkpoints.")
+    cluster: bool = Field(default=False, description="The model is spread over hosts, with its state in Kafka.")
+
+
+class RunSettings(
+    KafkaSettings, DecodeSettings, RedisSettings, ListSettings, DecaySettings, StateSettings, title="Service"
+):
+    workers: Count | None = Field(
+        default=None, le=256, description="Worker processes; from the cores and partitions if not given."
+    )
+    checkpoint_every: Duration = Field(default=30.0, description="The time between checkpoints.")
+    max_memory: Size = Field(default=1 << 30, description="The most that the chain may take.")
+    when_full: Literal["stop", "decay"] = Field(
+        default="stop", description="At --max-memory: stop, or decay until a tenth is free."
+    )
+    shm_dir: Folder = Field(default=Path("/dev/shm"), description="The tmpfs that holds the live chain.")
+    dead_letter_topic: TopicName | None = Field(default=None, description="Where rejected messages go.")
+    max_rejects: Count = Field(default=10_000, description="Stop at this many rejects if none was counted yet.")
+    http: Listener = Field(default=None, description="Serve metrics, health checks and the status page here.")
+    until_caught_up: bool = Field(default=False, description="Count what the topic holds now, publish and exit.")
+    keyed_by_source: bool = Field(default=False, description="With --cluster: the topic is partitioned by source.")
+
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        if self.dead_letter_topic in self.topics:
+            raise ValueError("--dead-letter-topic is also a --topic, so rejects would circle for ever; name another")
+        if self.keyed_by_source and not self.cluster:
+            raise ValueError("--keyed-by-source needs --cluster; a single host takes any keys")
+        if self.keyed_by_source and len(self.topics) > 1:
+            raise ValueError("--keyed-by-source takes one --topic; leave it out to read several")
+        if self.when_full == "decay" and self.decay_factor == 1:
+            raise ValueError("--when-full decay needs a --decay-factor below 1")
+        return self
+
+
+class SendSettings(FileSettings, KafkaSettings, RegistrySettings, title="Sending"):
+    batch: Count | None = Field(default=None, description="Pack up to this many transitions into each message.")
+    partitions: Count | None = Field(default=None, le=100_000, description="Of the topic, if it must be created.")
+
+    @property
+    def topic(self) -> str:
+        return self.topics[0]
+
+    @model_validator(mode="after")
+    def _one_topic(self) -> Self:
+        if len(self.topics) > 1:
+            raise ValueError(f"send writes to one topic, not to {', '.join(self.topics)}; pass one with --topic")
+        return self
+
+
+class EvaluateSettings(FileSettings, DecaySettings, title="Evaluation"):
+    top: Count = Field(default=200, description="The most items in a list.")
+    min_items: int = Field(default=0, ge=0, le=10**9, description="The fewest items, where the source has the edges.")
+    calibrate: bool = Field(default=False, description="Apply the thresholds to the estimated coverage.")
+    tune: bool = Field(default=False, description="Compare decay settings, and print the flags to use.")
+    report: File | None = Field(default=None, description="Write an HTML page with the plots.")
+    as_json: bool = Field(default=False, alias="json", description="Print JSON.")
+
+
+class ExportSettings(StateSettings, ModelSettings, KafkaSettings):
+    pass
+
+
+class QuerySettings(RedisSettings, title="Query"):
+    source: Annotated[str, Form("SRC", positional=True)] = Field(description="The source whose list to show.")
+    threshold: Fraction | None = Field(default=None, description="Cut the list where it reaches this probability.")
+    top: Count | None = Field(default=None, description="Cut the list at this many items.")
+    exclude: tuple[Annotated[str, Form("ID")], ...] = Field(default=(), description="An id to leave out.")
+    fill: bool = Field(default=False, description="Fill up to --top from the popular list.")
+    as_json: bool = Field(default=False, alias="json", description="Print the document.")
+
+
+class StatusSettings(RedisSettings, title="Status"):
+    watch: bool = Field(default=False, description="Keep showing it, until Ctrl-C.")
+    as_json: bool = Field(default=False, alias="json", description="Print JSON.")
+
+
+class DemoSettings(FileSettings, ListSettings, title="Demo"):
+    files: Annotated[tuple[File, ...], Form("[FILE]...", positional=True)] = Field(
+        default=(), description="Files to load, as for send. With none, a generated shop plays."
+    )
+    serve: bool = Field(default=False, description="Keep serving until Ctrl-C.")
+    http: Listener = Field(default=Address("127.0.0.1", 0), description="The status page; port 0 picks a free one.")
+    max_memory: Size = Field(default=1 << 30, description="The most that the chain may take.")
+
+
+class ShopSettings(KafkaSettings, title="Shop"):
+    rate: Count = Field(default=200, le=100_000, description="Transitions a second.")

@@ -1,0 +1,134 @@
+"""Settings that several commands share. A group's title heads its flags in the help."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from .values import (
+    BrokerList,
+    Column,
+    Count,
+    Duration,
+    FieldPath,
+    File,
+    Form,
+    Fraction,
+    HttpUrl,
+    ModelName,
+    Period,
+    RedisUrl,
+    TopicName,
+)
+
+
+class Settings(BaseModel, title="General"):
+    """Frozen and picklable. Durations are seconds and sizes bytes. A field with `repr=False` may hold a secret."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        populate_by_name=True,
+        hide_input_in_errors=True,
+        allow_inf_nan=False,
+        defer_build=True,  # a command pays only for its own model
+    )
+
+    log_format: Literal["plain", "json"] = Field(default="plain", description="The form of log lines.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field(default="info", description="The least to log.")
+
+
+class KafkaSettings(Settings, title="Kafka"):
+    brokers: BrokerList = Field(default="localhost:9092", description="Brokers to contact first, comma-separated.")
+    topics: tuple[TopicName, ...] = Field(
+        default=("transitions",), alias="topic", description="The topic of transitions."
+    )
+    kafka: Annotated[dict[str, str], Form("KEY=VALUE", flags=("-X",))] = Field(
+        default={}, repr=False, description="Any librdkafka property."
+    )
+
+    @field_validator("topics")
+    @classmethod
+    def _each_topic_once(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
+        if not topics:
+            raise ValueError("must name a topic")
+        return tuple(dict.fromkeys(topics))
+
+
+class RegistrySettings(Settings, title="Schema Registry"):
+    registry: HttpUrl | None = Field(default=None, repr=False, description="A Confluent-compatible Schema Registry.")
+    registry_properties: Annotated[dict[str, str], Form("KEY=VALUE", flags=("--registry-property",))] = Field(
+        default={}, repr=False, description="Any property of Confluent's registry client."
+    )
+
+    def registry_config(self) -> dict[str, Any]:
+        """Return the argument for SchemaRegistryClient, which refuses a number that is given as text."""
+        config: dict[str, Any] = {"url": self.registry}
+        for key, value in self.registry_properties.items():
+            is_number = re.search(r"(timeout|capacity|retries|\.sec|\.ms)$", key) and re.fullmatch(r"[\d.]+", value)
+            config[key] = (int(value) if value.isdecimal() else float(value)) if is_number else value
+        return config
+
+
+class DecodeSettings(RegistrySettings, title="Events"):
+    schemas: tuple[File, ...] = Field(default=(), alias="schema", description="A writer schema of your own.")
+    framing: Literal["auto", "raw"] = Field(
+        default="auto",
+        description="auto reads single-object encoding and, with --registry, Confluent's forms. raw reads bare Avro.",
+    )
+    src_field: FieldPath = Field(default="src", description="The dotted path of the source in your records.")
+    dst_field: FieldPath = Field(default="dst", description="The dotted path of the destination.")
+    weight_field: FieldPath | None = Field(default=None, description="The dotted path of a weight.")
+
+    @model_validator(mode="after")
+    def _can_decode(self) -> Self:
+        if self.framing == "raw" and len(self.schemas) > 1:
+            raise ValueError("--framing raw takes one --schema, since bare Avro does not say which schema wrote it")
+        if self.src_field == self.dst_field:
+            raise ValueError(f"--src-field and --dst-field are both {self.src_field}; name two different fields")
+        return self
+
+
+class ModelSettings(Settings, title="Model"):
+    model: ModelName = Field(default="default", description="Names the Redis keys and the consumer group.")
+
+    @property
+    def group(self) -> str:
+        return f"mcprioq.{self.model}"
+
+
+class RedisSettings(ModelSettings, title="Model"):
+    redis: RedisUrl = Field(default="redis://localhost:6379/0", repr=False, description="Where the lists are.")
+
+
+class ListSettings(Settings, title="Lists"):
+    threshold: Fraction = Field(default=0.9, description="The probability that a list must reach.")
+    top: Count = Field(default=200, description="The most items in a list.")
+    min_items: int = Field(default=0, ge=0, le=10**9, description="The fewest items, where the source has the edges.")
+    calibrate: bool = Field(default=False, description="Apply the threshold to the estimated coverage.")
+
+
+class DecaySettings(Settings, title="Decay"):
+    decay_every: Period = Field(default=7 * 86400.0, description="The time between decays, or never.")
+    decay_after: Count | None = Field(default=None, description="Decay each time this many more were counted.")
+    decay_factor: Fraction = Field(default=0.5, description="What a decay multiplies every count by.")
+    prune_below: float = Field(default=0.5, ge=0, le=1e13, description="A decay prunes edges that fall below this.")
+
+
+class FileSettings(Settings, title="Files"):
+    files: Annotated[tuple[File, ...], Form("FILE...", positional=True)] = Field(
+        description="CSV, TSV, JSON Lines or Avro, gzipped or not; - is standard input."
+    )
+    src: Column | None = Field(default=None, description="The source, in rows that are pairs.")
+    dst: Column | None = Field(default=None, description="The destination, in rows that are pairs.")
+    weight: Column | None = Field(default=None, description="How many events a pair stands for.")
+    session: Column | None = Field(default=None, description="The session, in rows that are visits.")
+    item: Column | None = Field(default=None, description="The item, in rows that are visits.")
+    time: Column | None = Field(default=None, description="When the row happened.")
+    session_gap: Duration | None = Field(default=None, description="Split a session at a longer silence than this.")
+    drop_repeats: bool = Field(default=False, description="Ignore an item that follows itself.")
+    format: Literal["csv", "tsv", "jsonl", "avro"] | None = Field(default=None, description="Detected if not given.")
+    encoding: str | None = Field(default=None, description="The text encoding, such as cp1252. Detected if not given.")
+    delimiter: str | None = Field(default=None, description="What separates columns. Detected if not given.")
+    time_format: str | None = Field(default=None, description="How times are written, such as %d/%m/%Y %H:%M.")
+    skip_bad_rows: bool = Field(default=False, description="Report a bad row and go on, rather than stop.")
