@@ -1,0 +1,173 @@
+"""Asks Kafka about its topics, and says why when it will not answer."""
+
+import time
+from collections import deque
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future
+from typing import Any, NamedTuple, Self, TypeVar
+
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka.admin import ClusterMetadata, NewTopic, OffsetSpec  # type: ignore[attr-defined]
+
+from ..errors import CommandError
+from ..settings import KafkaSettings
+from . import diagnosis
+from .clients import make_admin
+from .diagnosis import KafkaRefused, KafkaUnavailable, MissingTopic
+
+__all__ = ["Brokers", "Description", "KafkaRefused", "KafkaUnavailable", "MissingTopic", "Topic"]
+
+T = TypeVar("T")
+
+_STEP = 0.02  # how often a wait looks at the client's errors, and at Ctrl-C
+_DENIED = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.CLUSTER_AUTHORIZATION_FAILED)
+
+
+class Topic(NamedTuple):
+    name: str
+    id: str | None  # changes when the topic is made again; None where the broker does not tell
+    partitions: tuple[int, ...]
+
+
+class Description(NamedTuple):
+    cluster_id: str
+    topics: dict[str, Topic]
+
+
+class Brokers:
+    """One connection for questions. A call blocks for about its time-out at most, then raises KafkaUnavailable."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        self._settings = settings
+        self._errors: deque[KafkaError] = deque(maxlen=100)
+        self._is_mock = False
+        # Failures are raised with their cause, so the client need not log them as well.
+        self.admin = make_admin(settings, {"log_level": 0}, {"error_cb": self._errors.append})
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        vars(self).pop("admin", None)  # the client has no close(), and ends with its last reference
+
+    def describe(self, topics: Iterable[str] | None = None, timeout: float = 10.0) -> Description:
+        """Describe the topics, by default the settings' own. Raises MissingTopic, and never creates one."""
+        deadline = self._begin(timeout)
+        found: dict[str, Topic] = {}
+        cluster_id = None
+        for name in self._settings.topics if topics is None else topics:
+            metadata = self._metadata_of(name, deadline)
+            cluster_id = metadata.cluster_id
+            found[name] = Topic(name, self._topic_id(name, metadata, deadline), _partitions(metadata, name))
+        return Description(cluster_id or self._metadata(None, deadline).cluster_id or "", found)
+
+    def watermarks(self, topics: Iterable[Topic], timeout: float = 10.0) -> dict[tuple[str, int], tuple[int, int]]:
+        """Return each partition's earliest offset, and its end as a reader of committed messages sees it."""
+        deadline = self._begin(timeout)
+        partitions = [(topic.name, partition) for topic in topics for partition in topic.partitions]
+        if not partitions:
+            return {}
+        while True:
+            try:
+                earliest = self._offsets(partitions, OffsetSpec.earliest(), deadline)
+                ends = self._offsets(partitions, OffsetSpec.latest(), deadline)
+                return {partition: (earliest[partition], ends[partition]) for partition in partitions}
+            except KafkaException as error:  # such as a leader that is moving
+                self._pause(deadline, self._failure(error.args[0], partitions[0][0], "list the offsets of"))
+
+    def ensure_topic(self, name: str, partitions: int | None = None, config: Mapping[str, str] = {}) -> Topic:
+        """Describe the topic, after creating it if it is missing, with the broker's defaults for what is not given."""
+        try:
+            return self.describe([name]).topics[name]
+        except MissingTopic:
+            deadline = self._begin(30.0)
+        try:
+            topic = NewTopic(name, num_partitions=partitions or -1, replication_factor=-1, config=dict(config))
+            self._result(self.admin.create_topics([topic], request_timeout=_left(deadline))[name])
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise self._failure(error.args[0], name, "create") from None
+        while True:
+            try:
+                created = self.describe([name], _left(deadline)).topics[name]
+                self.watermarks([created], _left(deadline))  # answers once every partition's leader is ready
+                return created
+            except MissingTopic as missing:  # brokers learn of it one by one
+                self._pause(deadline, missing)
+
+    def _begin(self, timeout: float) -> float:
+        self.admin.poll(0)
+        self._errors.clear()
+        return time.monotonic() + timeout
+
+    def _metadata(self, topic: str | None, deadline: float) -> ClusterMetadata:
+        attempt = 0.5  # short at first, since a refusal can be noticed only between attempts
+        while True:
+            try:
+                metadata: ClusterMetadata = self.admin.list_topics(topic, timeout=min(attempt, _left(deadline)))
+                self._is_mock = (metadata.cluster_id or "").startswith("mockCluster")
+                return metadata
+            except KafkaException:
+                self.admin.poll(0)
+                self._pause(deadline, diagnosis.unreachable(self._settings, self._errors))
+                attempt = min(attempt * 2, 4.0)
+
+    def _metadata_of(self, name: str, deadline: float) -> ClusterMetadata:
+        while True:
+            metadata = self._metadata(name, deadline)
+            error = metadata.topics[name].error
+            if error is None:
+                return metadata
+            if error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                raise diagnosis.missing_topic(self._settings, name, list(self._metadata(None, deadline + 5).topics))
+            self._pause(deadline, self._failure(error, name, "describe"))
+
+    def _topic_id(self, name: str, metadata: ClusterMetadata, deadline: float) -> str | None:
+        if self._is_mock:  # it would let the request time out
+            return None
+        try:
+            asked = self.admin.describe_topics(TopicCollection([name]), request_timeout=_left(deadline))
+            topic_id = self._result(asked[name]).topic_id
+        except KafkaException as error:
+            raise self._failure(error.args[0], name, "describe") from None
+        return str(topic_id) if topic_id.get_most_significant_bits() or topic_id.get_least_significant_bits() else None
+
+    def _offsets(self, partitions: list[tuple[str, int]], spec: Any, deadline: float) -> dict[tuple[str, int], int]:
+        asked = self.admin.list_offsets(
+            {TopicPartition(*partition): spec for partition in partitions},
+            isolation_level=IsolationLevel.READ_COMMITTED,
+            request_timeout=_left(deadline),
+        )
+        return {(at.topic, at.partition): self._result(answer).offset for at, answer in asked.items()}
+
+    def _result(self, future: "Future[T]") -> T:
+        while not future.done():
+            self.admin.poll(_STEP)
+        return future.result()
+
+    def _pause(self, deadline: float, failure: CommandError) -> None:
+        """Wait before another attempt, or raise if none is worth making."""
+        if refusal := diagnosis.refusal(self._settings, self._errors):
+            raise refusal from None
+        if isinstance(failure, KafkaRefused) or time.monotonic() >= deadline:
+            raise failure from None
+        time.sleep(5 * _STEP)
+
+    def _failure(self, error: KafkaError, topic: str, verb: str) -> CommandError:
+        where = f"Kafka at {self._settings.brokers}"
+        if error.code() in _DENIED:
+            return KafkaRefused(f'{where} does not allow this user to {verb} topic "{topic}". Grant that in its ACLs.')
+        if error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+            return diagnosis.missing_topic(self._settings, topic, [])
+        return KafkaUnavailable(f'{where} could not {verb} topic "{topic}": {error.str()}')
+
+
+def _partitions(metadata: ClusterMetadata, topic: str) -> tuple[int, ...]:
+    return tuple(sorted(metadata.topics[topic].partitions))
+
+
+def _left(deadline: float) -> float:
+    return max(deadline - time.monotonic(), 0.1)

@@ -1,0 +1,94 @@
+"""Turns what a client reported while it failed to connect into a cause and a fix."""
+
+import difflib
+import re
+from collections.abc import Sequence
+
+from confluent_kafka import KafkaError
+
+from ..errors import CommandError
+from ..settings import KafkaSettings
+from .clients import plain_words
+
+
+class KafkaUnavailable(CommandError):
+    """Kafka did not answer. That may pass."""
+
+
+class KafkaRefused(KafkaUnavailable):
+    """Kafka answered no: to a password, a certificate or a permission. Waiting will not help."""
+
+
+class MissingTopic(CommandError):
+    def __init__(self, message: str, topic: str = "") -> None:
+        super().__init__(message)
+        self.topic = topic
+
+
+def refusal(settings: KafkaSettings, errors: Sequence[KafkaError]) -> KafkaRefused | None:
+    """Find an error that retrying cannot cure."""
+    where = f"Kafka at {settings.brokers}"
+    for error in errors:
+        said = plain_words(error.str())
+        if error.code() == KafkaError._AUTHENTICATION and "mechanism" in said and "credentials" not in said:
+            return KafkaRefused(f"{where} does not take this SASL login ({said}). Check -X sasl.mechanism.")
+        if error.code() == KafkaError._AUTHENTICATION and not re.search("transport failure|imed out", said):
+            return KafkaRefused(
+                f"{where} refused the login: wrong user name or password ({_cause(said)}). "
+                "Check -X sasl.username and -X sasl.password."
+            )
+        if "certificate verify failed" in said:
+            return KafkaRefused(
+                f"the TLS certificate of {where} is not trusted, or is for another host name. "
+                "Pass its authority's certificate with -X ssl.ca.location=FILE."
+            )
+        if re.search("alert (bad certificate|certificate required|unknown ca|certificate unknown)", said):
+            return KafkaRefused(
+                f"{where} wants a client certificate that it trusts. "
+                "Pass one with -X ssl.certificate.location=FILE and -X ssl.key.location=FILE."
+            )
+    return None
+
+
+def unreachable(settings: KafkaSettings, errors: Sequence[KafkaError]) -> KafkaUnavailable:
+    """Explain why no bootstrap broker gave metadata."""
+    reports = [plain_words(error.str()) for error in errors if error.code() != KafkaError._ALL_BROKERS_DOWN]
+    said = reports[-1] if reports else "no answer"
+    protocol = settings.kafka.get("security.protocol", "plaintext").upper()
+    if re.search("Failed to resolve|Connect to |Failed to connect|no answer|setup timed out", said):
+        return KafkaUnavailable(
+            f"cannot reach Kafka at {settings.brokers}: {_cause(said)}. Check that it runs, and --brokers."
+        )
+    return KafkaUnavailable(
+        f"{settings.brokers} takes connections but does not answer as Kafka over {protocol} ({_cause(said)}). "
+        "Check the port in --brokers, and whether it needs another -X security.protocol: "
+        "PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."
+    )
+
+
+def unreachable_advertised(settings: KafkaSettings, address: str, errors: Sequence[KafkaError]) -> KafkaUnavailable:
+    """Explain a broker that the bootstrap broker names, but that does not answer."""
+    reports = [plain_words(error.str()) for error in errors if address in error.str()]
+    return KafkaUnavailable(
+        f"Kafka at {settings.brokers} advertises a broker at {address}, which cannot be reached from here: "
+        f"{_cause(reports[-1]) if reports else 'no answer'}. "
+        "Check that it runs, and that its advertised.listeners has an address that this machine can reach."
+    )
+
+
+def missing_topic(settings: KafkaSettings, topic: str, existing: Sequence[str]) -> MissingTopic:
+    others = [name for name in existing if not name.startswith("_") and name != topic]
+    shown = sorted(difflib.get_close_matches(topic, others, n=10, cutoff=0))
+    more = f" and {len(others) - len(shown)} more" if len(others) > len(shown) else ""
+    if not others:
+        advice = "It has no topics. Create it, or fill it with `mcprioq send`."
+    elif topic in settings.topics:
+        advice = f"It has: {', '.join(shown)}{more}. Pass one with --topic."
+    else:
+        advice = "Create it first."
+    return MissingTopic(f'topic "{topic}" does not exist on {settings.brokers}. {advice}', topic)
+
+
+def _cause(said: str) -> str:
+    """Keep the part of a report that says why."""
+    return re.sub(r"^\S+: (Connect to \S+ failed: |SASL authentication error: )?", "", said)
