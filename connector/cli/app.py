@@ -10,9 +10,7 @@ from .command import Command, make_app
 from .outcome import finish
 
 COMMANDS = (
-    Command(
-        "demo", "DemoSettings", "demo.main", "Try it all on embedded servers, with a generated shop or your files."
-    ),
+    Command("demo", "DemoSettings", "demo.main", "Try it on embedded servers, with a toy shop or your files."),
     Command("run", "RunSettings", "service.main", "Count a topic's transitions, and keep the lists in Redis."),
     Command("check", "RunSettings", "check.main", "Try the settings of run, and change nothing."),
     Command("send", "SendSettings", "send.main", "Write the transitions in files to the topic, as Avro."),

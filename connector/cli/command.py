@@ -53,6 +53,9 @@ class Command:
             return self._run(model, flags, config)
 
         class Sectioned(TyperCommand):
+            def collect_usage_pieces(self, ctx: Any) -> list[str]:
+                return ["[OPTIONS]", *(option.form.metavar for option in options if option.form.positional)]
+
             def format_options(self, ctx: Any, formatter: Any) -> None:
                 for section, rows in _help_rows(options).items():
                     with formatter.section(section):
@@ -77,7 +80,7 @@ def _parameter(option: "Option") -> inspect.Parameter:
     """Declare the flag to typer as text with no default: the model converts it, and knows what was not given."""
     kind = list[str] if option.is_list or option.is_table else str
     if option.form.positional:
-        return _keyword(option.key, kind, typer.Argument(metavar=option.form.metavar))
+        return _keyword(option.key, kind, typer.Argument())
     if option.is_switch:
         return _keyword(option.key, bool, typer.Option(f"{option.flags[0]}/--no-{option.flags[0][2:]}"))
     return _keyword(option.key, kind, typer.Option(*option.flags))

@@ -2,24 +2,33 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, wait
 from typing import Any, NamedTuple, Self, TypeVar
 
 from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
 from confluent_kafka.admin import ClusterMetadata, NewTopic, OffsetSpec  # type: ignore[attr-defined]
 
 from ..errors import CommandError
-from ..settings import KafkaSettings
+from ..settings import Address, KafkaSettings
 from . import diagnosis
-from .clients import make_admin
+from .clients import make_admin, make_producer
 from .diagnosis import KafkaRefused, KafkaUnavailable, MissingTopic
 
 __all__ = ["Brokers", "Description", "KafkaRefused", "KafkaUnavailable", "MissingTopic", "Topic"]
 
-T = TypeVar("T")
+K = TypeVar("K")
 
 _STEP = 0.02  # how often a wait looks at the client's errors, and at Ctrl-C
+_ATTEMPT = 4.0
+_AUTO_CREATE = {"allow.auto.create.topics": True, "enable.idempotence": False}
+_INVALID = (
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_PARTITIONS,
+    KafkaError.INVALID_REPLICATION_FACTOR,
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.TOPIC_EXCEPTION,
+)
 _DENIED = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.CLUSTER_AUTHORIZATION_FAILED)
 
 
@@ -41,8 +50,9 @@ class Brokers:
         self._settings = settings
         self._errors: deque[KafkaError] = deque(maxlen=100)
         self._is_mock = False
+        self._advertised: list[str] = []
         # Failures are raised with their cause, so the client need not log them as well.
-        self.admin = make_admin(settings, {"log_level": 0}, {"error_cb": self._errors.append})
+        self.admin = make_admin(settings, {"log_level": 0, "error_cb": self._errors.append})
 
     def __enter__(self) -> Self:
         return self
@@ -70,13 +80,9 @@ class Brokers:
         partitions = [(topic.name, partition) for topic in topics for partition in topic.partitions]
         if not partitions:
             return {}
-        while True:
-            try:
-                earliest = self._offsets(partitions, OffsetSpec.earliest(), deadline)
-                ends = self._offsets(partitions, OffsetSpec.latest(), deadline)
-                return {partition: (earliest[partition], ends[partition]) for partition in partitions}
-            except KafkaException as error:  # such as a leader that is moving
-                self._pause(deadline, self._failure(error.args[0], partitions[0][0], "list the offsets of"))
+        earliest = self._offsets(partitions, OffsetSpec.earliest(), deadline)
+        ends = self._offsets(partitions, OffsetSpec.latest(), deadline)
+        return {partition: (earliest[partition], ends[partition]) for partition in partitions}
 
     def ensure_topic(self, name: str, partitions: int | None = None, config: Mapping[str, str] = {}) -> Topic:
         """Describe the topic, after creating it if it is missing, with the broker's defaults for what is not given."""
@@ -84,12 +90,7 @@ class Brokers:
             return self.describe([name]).topics[name]
         except MissingTopic:
             deadline = self._begin(30.0)
-        try:
-            topic = NewTopic(name, num_partitions=partitions or -1, replication_factor=-1, config=dict(config))
-            self._result(self.admin.create_topics([topic], request_timeout=_left(deadline))[name])
-        except KafkaException as error:
-            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                raise self._failure(error.args[0], name, "create") from None
+        self._create(NewTopic(name, partitions or -1, replication_factor=-1, config=dict(config)), deadline)
         while True:
             try:
                 created = self.describe([name], _left(deadline)).topics[name]
@@ -97,6 +98,16 @@ class Brokers:
                 return created
             except MissingTopic as missing:  # brokers learn of it one by one
                 self._pause(deadline, missing)
+
+    def _create(self, topic: NewTopic, deadline: float) -> None:
+        try:
+            if self._is_mock:  # it has no admin requests, and makes a topic when a producer asks for it
+                make_producer(self._settings, _AUTO_CREATE).list_topics(topic.topic, timeout=_left(deadline))
+            else:
+                self.admin.create_topics([topic], request_timeout=_left(deadline))[topic.topic].result()
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise self._failure(error.args[0], f'create topic "{topic.topic}"') from None
 
     def _begin(self, timeout: float) -> float:
         self.admin.poll(0)
@@ -109,11 +120,11 @@ class Brokers:
             try:
                 metadata: ClusterMetadata = self.admin.list_topics(topic, timeout=min(attempt, _left(deadline)))
                 self._is_mock = (metadata.cluster_id or "").startswith("mockCluster")
+                self._advertised = [str(Address(b.host, b.port)) for b in metadata.brokers.values()]
                 return metadata
-            except KafkaException:
-                self.admin.poll(0)
-                self._pause(deadline, diagnosis.unreachable(self._settings, self._errors))
-                attempt = min(attempt * 2, 4.0)
+            except KafkaException as error:
+                self._pause(deadline, self._failure(error.args[0], "list its topics"))
+                attempt = min(attempt * 2, _ATTEMPT)
 
     def _metadata_of(self, name: str, deadline: float) -> ClusterMetadata:
         while True:
@@ -123,30 +134,38 @@ class Brokers:
                 return metadata
             if error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                 raise diagnosis.missing_topic(self._settings, name, list(self._metadata(None, deadline + 5).topics))
-            self._pause(deadline, self._failure(error, name, "describe"))
+            self._pause(deadline, self._failure(error, f'describe topic "{name}"'))
 
     def _topic_id(self, name: str, metadata: ClusterMetadata, deadline: float) -> str | None:
         if self._is_mock:  # it would let the request time out
             return None
-        try:
-            asked = self.admin.describe_topics(TopicCollection([name]), request_timeout=_left(deadline))
-            topic_id = self._result(asked[name]).topic_id
-        except KafkaException as error:
-            raise self._failure(error.args[0], name, "describe") from None
+        topic_id = self._ask(
+            lambda timeout: self.admin.describe_topics(TopicCollection([name]), request_timeout=timeout),
+            f'describe topic "{name}"',
+            deadline,
+        )[name].topic_id
         return str(topic_id) if topic_id.get_most_significant_bits() or topic_id.get_least_significant_bits() else None
 
     def _offsets(self, partitions: list[tuple[str, int]], spec: Any, deadline: float) -> dict[tuple[str, int], int]:
-        asked = self.admin.list_offsets(
-            {TopicPartition(*partition): spec for partition in partitions},
-            isolation_level=IsolationLevel.READ_COMMITTED,
-            request_timeout=_left(deadline),
+        wanted = {TopicPartition(*partition): spec for partition in partitions}
+        committed = IsolationLevel.READ_COMMITTED
+        answers = self._ask(
+            lambda timeout: self.admin.list_offsets(wanted, isolation_level=committed, request_timeout=timeout),
+            f"list the offsets of {', '.join(sorted({topic for topic, _ in partitions}))}",
+            deadline,
         )
-        return {(at.topic, at.partition): self._result(answer).offset for at, answer in asked.items()}
+        return {(at.topic, at.partition): answer.offset for at, answer in answers.items()}
 
-    def _result(self, future: "Future[T]") -> T:
-        while not future.done():
-            self.admin.poll(_STEP)
-        return future.result()
+    def _ask(self, request: Callable[[float], Mapping[K, "Future[Any]"]], what: str, deadline: float) -> dict[K, Any]:
+        """Repeat an admin request until it works: one attempt may go to a broker that has just died."""
+        while True:
+            try:
+                futures = request(min(_left(deadline), _ATTEMPT))
+                while wait(futures.values(), _STEP).not_done:
+                    self.admin.poll(0)
+                return {key: future.result() for key, future in futures.items()}
+            except KafkaException as error:
+                self._pause(deadline, self._failure(error.args[0], what))
 
     def _pause(self, deadline: float, failure: CommandError) -> None:
         """Wait before another attempt, or raise if none is worth making."""
@@ -156,13 +175,16 @@ class Brokers:
             raise failure from None
         time.sleep(5 * _STEP)
 
-    def _failure(self, error: KafkaError, topic: str, verb: str) -> CommandError:
+    def _failure(self, error: KafkaError, what: str) -> KafkaUnavailable:
+        self.admin.poll(0)
         where = f"Kafka at {self._settings.brokers}"
         if error.code() in _DENIED:
-            return KafkaRefused(f'{where} does not allow this user to {verb} topic "{topic}". Grant that in its ACLs.')
-        if error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
-            return diagnosis.missing_topic(self._settings, topic, [])
-        return KafkaUnavailable(f'{where} could not {verb} topic "{topic}": {error.str()}')
+            return KafkaRefused(f"{where} does not allow this user to {what}. Grant that in its ACLs.")
+        if error.code() in _INVALID:
+            return KafkaRefused(f"{where} will not {what}: {error.str()}")
+        if error.code() < 0:  # the client's own error, so no broker answered
+            return diagnosis.unreachable(self._settings, self._errors, self._advertised)
+        return KafkaUnavailable(f"{where} could not {what}: {error.str()}")
 
 
 def _partitions(metadata: ClusterMetadata, topic: str) -> tuple[int, ...]:

@@ -6,6 +6,7 @@ that a guarantee rests on.
 
 import functools
 import logging
+import os
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 Client = TypeVar("Client")
 Properties = Mapping[str, Any]
 
+_NONE: Properties = {}
 _EVERY_CLIENT: Properties = {
     "client.id": "mcprioq",
     "allow.auto.create.topics": False,
@@ -56,24 +58,29 @@ _CONFLICTS = (
 )
 
 
-def make_consumer(settings: KafkaSettings, defaults: Properties = {}, fixed: Properties = {}) -> Consumer:
+def make_consumer(settings: KafkaSettings, defaults: Properties = _NONE, fixed: Properties = _NONE) -> Consumer:
     return _make(Consumer, properties(settings, {**_CONSUMER, "group.id": "mcprioq", **defaults}, fixed))
 
 
-def make_producer(settings: KafkaSettings, defaults: Properties = {}, fixed: Properties = {}) -> Producer:
+def make_producer(settings: KafkaSettings, defaults: Properties = _NONE, fixed: Properties = _NONE) -> Producer:
     return _make(Producer, properties(settings, {**_PRODUCER, **defaults}, fixed))
 
 
-def make_admin(settings: KafkaSettings, defaults: Properties = {}, fixed: Properties = {}) -> AdminClient:
+def make_admin(settings: KafkaSettings, defaults: Properties = _NONE, fixed: Properties = _NONE) -> AdminClient:
     return _make(AdminClient, properties(settings, defaults, fixed))
 
 
-def properties(settings: KafkaSettings, defaults: Properties = {}, fixed: Properties = {}) -> dict[str, Any]:
+def properties(settings: KafkaSettings, defaults: Properties = _NONE, fixed: Properties = _NONE) -> dict[str, Any]:
     """Layer the properties. The later of two aliases wins in librdkafka, so the order of the result matters too."""
     ours = {"bootstrap.servers": settings.brokers, "logger": _ClientLog(), **_EVERY_CLIENT, **defaults}
     for key, values, refused in _CONFLICTS:
         if settings.kafka.get(key, "").lower() in values:
             ours = {name: value for name, value in ours.items() if name not in refused}
+    for key, value in settings.kafka.items():
+        if key in ("logger", "default.topic.config") or key.endswith("_cb"):
+            raise UsageError(f"-X {key} takes a Python object, so it cannot be a setting. Leave it out.")
+        if key.endswith(".location") and value != "probe" and not os.access(value, os.R_OK):
+            raise UsageError(f"-X {key} names {value}, which does not exist or may not be read")
     for key in fixed.keys() & settings.kafka.keys():
         if settings.kafka[key].lower() != str(fixed[key]).lower():
             _warn_once(f"ignoring -X {key}: counting each event once needs it to be {str(fixed[key]).lower()}")
@@ -82,7 +89,7 @@ def properties(settings: KafkaSettings, defaults: Properties = {}, fixed: Proper
 
 def plain_words(message: str) -> str:
     """Strip a line of librdkafka's of its thread, timings and source positions."""
-    noise = r"\[thrd:[^\]]*\]: |\b(sasl_)?(ssl|plaintext)://|/(bootstrap|-?\d+)(?=: )| \(after \d+ms in state [^)]*\)"
+    noise = r"\[thrd:[^\]]*\]: |\b(sasl_)?(ssl|plaintext)://|/(bootstrap|-?\d+)(?=: )| \(after \d+ms in state .*\)"
     return re.sub(rf"{noise}|\S+\.c:\d+:(\w+)?:? ?", "", message)
 
 
@@ -91,7 +98,7 @@ def _make(kind: Callable[[dict[str, Any]], Client], config: dict[str, Any]) -> C
         return kind(config)
     except (KafkaException, TypeError, ValueError) as error:
         cause = error.args[0].str() if isinstance(error.args[0], KafkaError) else str(error)
-        raise UsageError(f"the Kafka client refuses a property: {plain_words(cause)}. Correct it in -X") from None
+        raise UsageError(f"the Kafka client refuses the -X properties: {plain_words(cause)}") from None
 
 
 @functools.cache

@@ -31,7 +31,10 @@ def refusal(settings: KafkaSettings, errors: Sequence[KafkaError]) -> KafkaRefus
     for error in errors:
         said = plain_words(error.str())
         if error.code() == KafkaError._AUTHENTICATION and "mechanism" in said and "credentials" not in said:
-            return KafkaRefused(f"{where} does not take this SASL login ({said}). Check -X sasl.mechanism.")
+            return KafkaRefused(
+                f"{where} does not take this kind of login ({_cause(said)}). "
+                "Check -X sasl.mechanism and -X security.protocol."
+            )
         if error.code() == KafkaError._AUTHENTICATION and not re.search("transport failure|imed out", said):
             return KafkaRefused(
                 f"{where} refused the login: wrong user name or password ({_cause(said)}). "
@@ -50,29 +53,27 @@ def refusal(settings: KafkaSettings, errors: Sequence[KafkaError]) -> KafkaRefus
     return None
 
 
-def unreachable(settings: KafkaSettings, errors: Sequence[KafkaError]) -> KafkaUnavailable:
-    """Explain why no bootstrap broker gave metadata."""
+def unreachable(settings: KafkaSettings, errors: Sequence[KafkaError], advertised: Sequence[str]) -> KafkaUnavailable:
+    """Explain a silence. `advertised` holds the brokers' own addresses, if one of them has ever answered."""
     reports = [plain_words(error.str()) for error in errors if error.code() != KafkaError._ALL_BROKERS_DOWN]
+    bootstrap = [broker.rpartition("://")[2] for broker in settings.brokers.split(",")]
+    failing = {report.partition(": ")[0]: report for report in reports}
+    elsewhere = [address for address in advertised if address not in bootstrap and (address in failing or not failing)]
+    if elsewhere and not any(address in failing for address in bootstrap):
+        return KafkaUnavailable(
+            f"Kafka at {settings.brokers} advertises a broker at {elsewhere[0]}, which cannot be reached from here: "
+            f"{_cause(failing.get(elsewhere[0], 'no answer'))}. "
+            "Check that it runs, and that its advertised.listeners has an address that this machine can reach."
+        )
     said = reports[-1] if reports else "no answer"
-    protocol = settings.kafka.get("security.protocol", "plaintext").upper()
-    if re.search("Failed to resolve|Connect to |Failed to connect|no answer|setup timed out", said):
+    if advertised or re.search("Failed to resolve|Connect to |Failed to connect", said):
         return KafkaUnavailable(
             f"cannot reach Kafka at {settings.brokers}: {_cause(said)}. Check that it runs, and --brokers."
         )
+    protocol = settings.kafka.get("security.protocol", "plaintext").upper()
     return KafkaUnavailable(
-        f"{settings.brokers} takes connections but does not answer as Kafka over {protocol} ({_cause(said)}). "
-        "Check the port in --brokers, and whether it needs another -X security.protocol: "
-        "PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."
-    )
-
-
-def unreachable_advertised(settings: KafkaSettings, address: str, errors: Sequence[KafkaError]) -> KafkaUnavailable:
-    """Explain a broker that the bootstrap broker names, but that does not answer."""
-    reports = [plain_words(error.str()) for error in errors if address in error.str()]
-    return KafkaUnavailable(
-        f"Kafka at {settings.brokers} advertises a broker at {address}, which cannot be reached from here: "
-        f"{_cause(reports[-1]) if reports else 'no answer'}. "
-        "Check that it runs, and that its advertised.listeners has an address that this machine can reach."
+        f"nothing at {settings.brokers} answers as Kafka over {protocol}: {_cause(said)}. Check --brokers, "
+        "and whether it needs another -X security.protocol: PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."
     )
 
 
@@ -91,4 +92,4 @@ def missing_topic(settings: KafkaSettings, topic: str, existing: Sequence[str]) 
 
 def _cause(said: str) -> str:
     """Keep the part of a report that says why."""
-    return re.sub(r"^\S+: (Connect to \S+ failed: |SASL authentication error: )?", "", said)
+    return re.sub(r"^\S+: (Connect to \S+ failed: |SASL authentication error: )?", "", said).rstrip(".? ")

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from ..store.url import parse as parse_redis_url
 from .units import format_duration, format_size, parse_duration, parse_size
 
 
@@ -85,21 +85,12 @@ def _matching(pattern: str, rule: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _url(schemes: str, example: str) -> AfterValidator:
-    def check(url: str) -> str:
-        if not re.match(rf"(?:{schemes})://\S+$", url):
-            raise ValueError(f"must be a URL such as {example}")
-        # A parser would take part of such a password for a host or a port, and quote it in its error.
-        escape = ValueError("cannot be read as a URL; percent-encode any of / ? # @ [ ] in a password (/ is %2F)")
-        try:
-            parts = urlsplit(url)
-        except ValueError:
-            raise escape from None
-        if parts.scheme != "unix" and "," not in parts.path and "@" in parts.path + parts.query + parts.fragment:
-            raise escape
-        return url
-
-    return AfterValidator(check)
+def _redis_url(url: str) -> str:
+    try:
+        parse_redis_url(url)
+    except ValueError as error:
+        raise ValueError(f"is not usable: {error}") from None
+    return url
 
 
 _TEN_YEARS = 3650 * 86400
@@ -123,5 +114,11 @@ TopicName = Annotated[
     _matching(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}", "must be one topic's name, of letters, digits and . _ -"),
     Form("NAME"),
 ]
-RedisUrl = Annotated[str, _url(r"redis\S*?|unix", "redis://localhost:6379/0"), Form("URL")]
-HttpUrl = Annotated[str, _url("https?", "http://localhost:8081"), Form("URL")]
+RedisUrl = Annotated[str, AfterValidator(_redis_url), Form("URL")]
+# An @ after the host means a password with a raw / or #, part of which a client would quote as a bad port.
+_HTTP_URL = r"https?://([^/?#\s\[\]]*@)?(\[[\w:.]+\]|[\w.-]+)(:[0-9]{1,5})?(/[^@\s,]*)?"
+HttpUrl = Annotated[
+    str,
+    _matching(rf"{_HTTP_URL}(,{_HTTP_URL})*", "must be a URL such as http://localhost:8081, any password %-encoded"),
+    Form("URL"),
+]
