@@ -41,6 +41,8 @@ class RunSettings(
     http: Listener = Field(default=None, description="Serve metrics, health checks and the status page here.")
     until_caught_up: bool = Field(default=False, description="Count what the topic holds now, publish and exit.")
     keyed_by_source: bool = Field(default=False, description="With --cluster: the topic is partitioned by source.")
+    shards: Count | None = Field(default=None, le=4096, description="With --cluster: 12 if not given. Fixed once made.")
+    adopt: Folder | None = Field(default=None, description="With --cluster: begin from a single host's state folder.")
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -48,6 +50,10 @@ class RunSettings(
             raise ValueError("--dead-letter-topic is also a --topic, so rejects would circle for ever; name another")
         if self.keyed_by_source and not self.cluster:
             raise ValueError("--keyed-by-source needs --cluster; a single host takes any keys")
+        if (self.shards or self.adopt) and not self.cluster:
+            raise ValueError(f"{'--shards' if self.shards else '--adopt'} needs --cluster")
+        if self.keyed_by_source and self.shards:
+            raise ValueError("--keyed-by-source makes a shard of each partition; leave out --shards")
         if self.keyed_by_source and len(self.topics) > 1:
             raise ValueError("--keyed-by-source takes one --topic; leave it out to read several")
         if self.when_full == "decay" and self.decay_factor == 1:
