@@ -1,5 +1,6 @@
 """Lookup and AsyncLookup: the same three calls, over a redis-py client of either kind."""
 
+import inspect
 import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -53,6 +54,8 @@ class Lookup(_Base):
     """
 
     def __init__(self, client: "redis.Redis | redis.RedisCluster", model: str = "default") -> None:
+        if inspect.iscoroutinefunction(client.execute_command):
+            raise TypeError("this client is from redis.asyncio: use AsyncLookup")
         super().__init__(client, model)
 
     def get(
@@ -98,6 +101,8 @@ class AsyncLookup(_Base):
     """`Lookup` over a client from `redis.asyncio`."""
 
     def __init__(self, client: "redis.asyncio.Redis | redis.asyncio.RedisCluster", model: str = "default") -> None:
+        if not inspect.iscoroutinefunction(client.execute_command):
+            raise TypeError("this client is not from redis.asyncio: use Lookup")
         super().__init__(client, model)
 
     async def get(

@@ -11,7 +11,8 @@ from rich.text import Text
 from .. import logs
 from ..errors import CommandError
 from ..settings import QuerySettings
-from ..store.client import Client, connect, explained
+from ..store.client import Client, connect
+from ..store.errors import explained
 from ..store.keys import lease_key, model_pattern, popular_key
 from ..store.url import parse
 from .bars import bars, count_text

@@ -15,7 +15,8 @@ from .. import logs
 from ..errors import CommandError
 from ..lookup.clients import Lookup
 from ..settings import RunSettings
-from ..store.client import Client, connect, explained
+from ..store.client import Client, connect
+from ..store.errors import explained
 from . import metrics
 from .record import Status
 from .server import Request, Response, text

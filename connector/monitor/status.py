@@ -13,7 +13,8 @@ from rich.text import Text
 from .. import logs
 from ..errors import CommandError
 from ..settings import StatusSettings
-from ..store.client import connect, explained
+from ..store.client import connect
+from ..store.errors import explained
 from ..store.keys import lease_key, popular_key
 from ..store.url import parse
 from .summary import Summary, read_instances, summarize
