@@ -6,6 +6,10 @@ find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
 
+# The C is split into small files; link-time optimisation inlines across them on the per-event paths.
+include(CheckIPOSupported)
+check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
+
 # A native module is one Cython file in `package` and the plain C in `package`/`c_folder`.
 function(add_native_module name package c_folder destination)
   set(pyx "${CMAKE_SOURCE_DIR}/${package}/${name}.pyx")

@@ -5,8 +5,10 @@ import contextlib
 import fcntl
 import os
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
+import redis
 
 from tests.servers import (
     Certificate,
@@ -124,9 +126,31 @@ def start_redis(server_folder, cleanup):
     return lambda *options: cleanup.enter_context(Redis(server_folder, *options))
 
 
+class BorrowedRedis(contextlib.ExitStack):
+    """Somebody else's Redis, for one test at a time: its database is emptied, and its settings are put back."""
+
+    def __init__(self, url):
+        super().__init__()
+        self.url, self.port = url, urlsplit(url).port
+        self.address = f"{urlsplit(url).hostname}:{self.port}"
+        self.client = self.enter_context(redis.Redis.from_url(url, socket_timeout=60))
+        self.client.flushdb()
+        self.callback(self._restore, self.client.config_get())
+
+    def _restore(self, settings):
+        for name, value in settings.items() - self.client.config_get().items():
+            self.client.config_set(name, value)
+
+    def _not_ours(self):
+        pytest.skip("the Redis in MCPRIOQ_TEST_REDIS is not ours to stop; `make test` runs this test")
+
+    start = stop = kill = restart = freeze = thaw = _not_ours
+
+
 @pytest.fixture
-def redis_server(start_redis):
-    return start_redis()
+def redis_server(start_redis, cleanup):
+    given = os.environ.get("MCPRIOQ_TEST_REDIS")
+    return cleanup.enter_context(BorrowedRedis(given)) if given else start_redis()
 
 
 @pytest.fixture

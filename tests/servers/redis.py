@@ -77,6 +77,8 @@ class RedisSentinel(contextlib.ExitStack):
             f"sentinel failover-timeout {self.name} 5000\n"
         )
         self.sentinel = self.enter_context(Redis(folder, "--sentinel", config=config))
+        with contextlib.suppress(redis.ResponseError):  # Before Redis 7, a failover just takes longer.
+            self.sentinel.client.execute_command("SENTINEL", "DEBUG", "publish-period", 200, "info-period", 200)
         self.address = self.sentinel.address
         self.client = redis.Sentinel([("127.0.0.1", self.sentinel.port)]).master_for(self.name, socket_timeout=60)
         wait_until(self._has_replica)

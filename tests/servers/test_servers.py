@@ -76,7 +76,7 @@ def test_a_slot_moves_with_its_keys(redis_cluster):
     assert redis_cluster.owner(slot).client.get("a") == b"1"
 
 
-def test_sentinel(redis_sentinel):
+def test_a_failover_swaps_the_roles(redis_sentinel):
     before = redis_sentinel.master
     redis_sentinel.failover()
     assert redis_sentinel.replica is before

@@ -1,0 +1,81 @@
+# Every target sets up what it needs, into .venv. Pass options with ARGS, as in `make demo ARGS=--serve`.
+
+PYTHON ?= python3
+JOBS ?= 3
+export PYTHON
+
+BIN := .venv/bin
+NEED := sh .ci/prerequisites >/dev/null
+COMPOSE := docker compose -f docker/compose.yaml -p mcprioq-test
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(shell find mcprioq connector -name '*.[ch]' -o -name '*.pyx' -o -name '*.pxd')
+C_FILES := $(shell find mcprioq connector tests benchmarks -name '*.[ch]')
+
+.PHONY: help setup demo test lint format services test-compose bench bench-core torture fuzz chaos clean
+.PHONY: need-test need-servers need-sanitizers
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
+
+setup: .venv/dev.stamp ## Build and install the product and the development tools
+
+demo: .venv/demo.stamp ## Run the service on embedded servers; needs neither Java nor Docker
+	@$(BIN)/mcprioq demo $(ARGS)
+
+test: need-test lint ## Run the linters and all tests, on real Kafka and Redis
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -ra $(ARGS)
+
+lint: setup ## Check format, style and types
+	$(BIN)/ruff format --check --quiet
+	$(BIN)/ruff check --quiet
+	$(BIN)/mypy
+	@$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+
+format: setup ## Format the Python and the C
+	$(BIN)/ruff format
+	@$(BIN)/clang-format -i $(C_FILES)
+
+services: need-servers setup ## Keep a Kafka and a Redis up for manual work
+	@$(BIN)/python -m tests.servers
+
+test-compose: need-test setup ## Run the integration tests against the containers of docker/compose.yaml
+	@docker compose version >/dev/null 2>&1 && docker info >/dev/null 2>&1 || \
+		{ echo "error: this needs a running Docker engine with Compose: https://docs.docker.com/engine/install/" >&2; exit 1; }
+	trap '$(COMPOSE) down --volumes' EXIT; trap 'exit 130' INT TERM; $(COMPOSE) up --build --wait && \
+		MCPRIOQ_TEST_BROKERS=127.0.0.1:9092 MCPRIOQ_TEST_REDIS=redis://127.0.0.1:6379/1 MCPRIOQ_TEST_COMPOSE=1 \
+		$(BIN)/pytest -m integration -ra $(ARGS)
+
+bench: need-servers setup ## Measure the service beside its peers; ARGS=--help lists the parts
+	$(BIN)/python -m benchmarks $(ARGS)
+
+bench-core: setup ## Measure the chain beside its baselines
+	$(BIN)/python -m benchmarks.core $(ARGS)
+
+torture: need-sanitizers setup ## Stress the kernel for minutes, under the sanitizers
+	$(BIN)/python -m tests.core.long_run $(ARGS)
+
+fuzz: need-sanitizers setup ## Fuzz the checkpoint reader and the Avro decoder
+	$(BIN)/python -m tests.core.fuzz $(ARGS)
+
+chaos: need-servers setup ## Inject random faults under load, on one host and in a cluster
+
+clean: ## Remove what the targets made in this folder
+	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+need-test need-servers need-sanitizers:
+	@$(NEED) $(@:need-%=%)
+
+$(BIN)/pip:
+	@$(NEED) build
+	$(PYTHON) -m venv .venv
+
+.venv/demo.stamp: $(BUILD_INPUTS) | $(BIN)/pip
+	@$(NEED) build
+	@echo "Building MCPrioQ into .venv, which takes about a minute."
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[demo]'
+	@touch $@
+
+.venv/dev.stamp: $(BUILD_INPUTS) | $(BIN)/pip
+	@$(NEED) build
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[demo,dev]' \
+		--config-settings cmake.define.MCPRIOQ_WERROR=ON
+	@touch $@ .venv/demo.stamp
