@@ -1,10 +1,9 @@
 """Everything in a checkpoint but the counts, and its stored form."""
 
-import copy
 import json
 import time
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 FORMAT = 1  # adding a key needs no new number; changing the meaning of one does
@@ -46,7 +45,8 @@ class Tally:
         self.examples = later.examples | self.examples
 
     def copy(self) -> Self:
-        return copy.deepcopy(self)
+        """Safe while another thread adds to this one."""
+        return replace(self, offsets=self.offsets.copy(), rejects=self.rejects.copy(), examples=self.examples.copy())
 
 
 @dataclass(frozen=True)

@@ -109,19 +109,21 @@ class Shard:
             # A step that is about on time keeps the rhythm. After a late one, a whole period passes.
             due, now = progress.decayed_at + settings.decay_every, time.time()
             progress.decayed_at = due if abs(now - due) < settings.decay_every / 4 else now
-        return self._step(settings.decay_factor, cause) if self.chain.stats().edges else []
+        factor = settings.decay_factor
+        if cause == "memory" and factor > 0.99:
+            factor = 0.5  # or making room would take for ever
+        return self._step(factor, cause) if self.chain.stats().edges else []
 
     def make_room(self) -> list[str]:
         """Decay until a tenth of the chain is free, and return the sources that were emptied.
 
         Raises CommandError if that cannot be done. The shard must then not be stored.
         """
-        factor = self.settings.decay_factor if self.settings.decay_factor <= 0.99 else 0.5  # else it takes for ever
         emptied: list[str] = []
         left = 1.0
         while left > 1e-20 and self.chain.stats().edges:  # by then the largest count is under the smallest
-            emptied += self._step(factor, "memory")
-            left *= factor
+            emptied += self.decay("memory")
+            left *= self.progress.steps[-1].factor
             stats = self.chain.stats()
             if stats.bytes_free * 10 >= stats.max_bytes:
                 return emptied

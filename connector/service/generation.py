@@ -1,0 +1,145 @@
+"""One life of the chain and its children: from a restore until the service stops or must recover."""
+
+import asyncio
+import logging
+from datetime import UTC, datetime, timedelta
+
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+
+from ..errors import CommandError
+from ..settings import RunSettings
+from .crew import Crew
+from .guard import full_error, wrong_flag_error
+from .ingest import Halt
+from .inputs import InputWatch
+from .keeper import Keeper
+from .reader import InputChanged
+from .schedule import JOB_OPTIONS, next_decay
+from .signals import Signals, Stopped
+
+log = logging.getLogger(__name__)
+
+RETRY_SECONDS = 2.0  # after a checkpoint that could not be stored
+FLUSH_SECONDS = 5.0  # on a signal; what is left then is written after the next start
+
+
+class Generation:
+    """Its scheduler is the only one in the service, so a decay happens once however many workers there are."""
+
+    def __init__(self, settings: RunSettings, crew: Crew, keeper: Keeper, watch: InputWatch, signals: Signals) -> None:
+        self._settings = settings
+        self._watch = watch
+        self._crew = crew
+        self._keeper = keeper
+        self._signals = signals
+        self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults={"max_instances": 100})  # they queue here:
+        self._one_job = asyncio.Lock()
+        self._closing = False  # no more jobs
+        self._failure: Exception | None = None  # a job's
+        self._urgent = False  # a job for halted workers is on its way
+        self._caught_up = False
+        self._full: CommandError | None = None
+
+    async def run(self) -> None:
+        """Return after an orderly stop. Raises ChildFailed or InputChanged for a restart, and CommandError."""
+        await self._signals.until(lambda: self._hurried() or self._crew.assigned)
+        if self._signals.stopping:
+            raise Stopped
+        self._scheduler.start()
+        try:
+            async with self._one_job:
+                await self._keeper.resume()
+            self._schedule_checkpoint(self._settings.checkpoint_every)
+            self._schedule_decay()
+            await self._signals.until(self._attend)
+        finally:
+            self._closing = True
+            self._scheduler.pause()
+            async with self._one_job:  # a job that has begun is never cut short
+                self._scheduler.shutdown(wait=False)
+        self._check()
+        await self._finish()
+
+    def _check(self) -> None:
+        if self._failure:
+            raise self._failure
+        self._crew.check()
+
+    def _attend(self) -> bool:
+        """Act on the news, and say whether it is time to finish."""
+        halts = self._crew.halts
+        if Halt.NO_SPACE in halts or (Halt.FULL in halts and self._settings.when_full == "stop"):
+            self._full = full_error(self._settings, no_space=Halt.NO_SPACE in halts)
+        if self._hurried():
+            return True
+        if self._keeper.needed and not self._urgent:
+            self._urgent = True
+            self._scheduler.add_job(self._job, kwargs={"urgent": True}, **JOB_OPTIONS)
+        # Under a wrong flag the chain is empty, and that must not cost Redis its lists.
+        if not self._caught_up and self._crew.caught_up and (self._keeper.proven or not self._crew.tally().rejects):
+            self._caught_up = True
+            self._crew.publisher.tell("caught_up")
+        return self._input_changed() or (self._settings.until_caught_up and self._crew.caught_up)
+
+    def _input_changed(self) -> bool:
+        return self._watch.changed or any(report.input_changed for report in self._crew.reports)
+
+    def _schedule_checkpoint(self, seconds: float) -> None:
+        at = datetime.now(UTC) + timedelta(seconds=seconds)
+        self._scheduler.add_job(self._job, "date", run_date=at, id="checkpoint", **JOB_OPTIONS)
+
+    def _schedule_decay(self) -> None:
+        if at := next_decay(self._keeper.shard):
+            self._scheduler.add_job(self._job, "date", run_date=at, id="decay", kwargs={"clock": True}, **JOB_OPTIONS)
+
+    async def _job(self, clock: bool = False, urgent: bool = False) -> None:
+        """Every job is a cut that is stored: the periodic checkpoint, the clock's decay, and the count's."""
+        keeper, every = self._keeper, self._settings.checkpoint_every
+        async with self._one_job:
+            if self._closing or self._failure:
+                return
+            try:
+                if clock or keeper.needed or keeper.changed:
+                    await keeper.tend(clock)
+                if clock:
+                    self._schedule_decay()
+                self._schedule_checkpoint(min(every, RETRY_SECONDS) if keeper.behind else every)
+            except Exception as error:  # the scheduler would only log it
+                self._failure = error
+            self._urgent &= not urgent
+            self._signals.wake()
+
+    async def _finish(self) -> None:
+        """Store the last cut and publish it. Only --until-caught-up waits out an outage for that."""
+        keeper, crew, signals = self._keeper, self._crew, self._signals
+        await keeper.finish()
+        if not self._hurried():
+            if self._input_changed():
+                raise InputChanged
+            if not keeper.proven and crew.tally().rejects:
+                raise wrong_flag_error(crew.tally())
+        while keeper.behind and not self._hurried():
+            await signals.until(self._hurried, RETRY_SECONDS)
+            await keeper.finish()
+        if keeper.behind:
+            cause = keeper.disk.cause or "rejected messages have not reached the dead-letter topic."
+            raise CommandError(f"stopped with no last checkpoint: {cause} The next start replays from the one before.")
+
+        crew.publisher.tell("flush")
+        await signals.until(lambda: crew.flushed or self._hurried())
+        await signals.until(lambda: crew.flushed or crew.publisher.error, FLUSH_SECONDS)
+        if not crew.flushed:
+            log.warning("some lists have not reached Redis. They are written after the next start.")
+        if self._full:
+            raise self._full
+        tally = keeper.shard.progress.tally
+        log.info(
+            "%s, with %s in the checkpoint",
+            "stopped" if signals.stopping else "caught up",
+            f"{tally.transitions:,} transitions counted, {tally.rejects.total():,} messages rejected "
+            f"and {tally.tombstones:,} tombstones skipped",
+        )
+
+    def _hurried(self) -> bool:
+        self._check()
+        return self._signals.stopping or self._full is not None
