@@ -1,0 +1,1 @@
+"""`mcprioq check`: tries what `run` would do with the same settings, and changes nothing."""

@@ -1,0 +1,79 @@
+"""Checks of what a single host needs from its own machine. A trial file has no name, so none is ever left."""
+
+import fcntl
+import os
+import shutil
+import socket
+import tempfile
+from pathlib import Path
+
+from mcprioq import Chain
+
+from ..errors import CommandError
+from ..service.checkpoint import read_progress
+from ..service.shard import Shard
+from ..service.state import read_newest
+from ..settings import Address, RunSettings
+from ..settings.units import format_size
+from .finding import Finding
+
+TRIAL_BYTES = 1 << 20
+
+
+def state_folder(settings: RunSettings, cluster_id: str | None) -> Finding:
+    folder = settings.state_dir.resolve()
+    try:
+        _try_writing(next(path for path in (folder, *folder.parents) if path.exists()))
+    except OSError as error:
+        raise CommandError(f"cannot write to {folder}: {error.strerror}. Pass another --state-dir.") from None
+    if found := read_newest(folder):
+        progress = read_progress(found[1], str(found[0]))
+        with Chain() as empty:
+            Shard(empty, progress, settings).check_origin(settings.model, cluster_id)
+        text = f"{found[0]} is valid; run would go on from its {progress.tally.transitions:,} transitions"
+    else:
+        text = f"{folder} has no checkpoint; run would start at the earliest offsets"
+    if _in_use(folder):
+        return Finding(text, warning=True, details=("A service uses it now. A second one needs another --state-dir.",))
+    return Finding(text)
+
+
+def shared_memory(settings: RunSettings) -> Finding:
+    advice = "Enlarge it (shm_size in Compose, --shm-size in Docker), or pass another --shm-dir."
+    try:
+        _try_writing(settings.shm_dir)
+    except OSError as error:
+        raise CommandError(
+            f"cannot keep the chain in {settings.shm_dir}: {error.strerror}. Pass a tmpfs with room with --shm-dir "
+            "(its size is shm_size in Compose, and --shm-size in Docker)."
+        ) from None
+    free = shutil.disk_usage(settings.shm_dir).free
+    text = f"{settings.shm_dir} has {format_size(free)} free, and --max-memory is {format_size(settings.max_memory)}"
+    if free < settings.max_memory:
+        return Finding(text, warning=True, details=(f"It would fill up before the chain reaches its limit. {advice}",))
+    return Finding(text)
+
+
+def listener(settings: RunSettings, address: Address) -> Finding:
+    try:
+        socket.create_server(address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET).close()
+    except OSError as error:
+        cause = f"cannot listen on {address}: {(error.strerror or str(error)).partition(' (while')[0]}."
+        if _in_use(settings.state_dir):
+            return Finding(f"{cause} That may be the running service's own.", warning=True)
+        raise CommandError(f"{cause} Pass another address with --http.") from None
+    return Finding(f"{address} is free")
+
+
+def _try_writing(folder: Path) -> None:
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        os.posix_fallocate(trial.fileno(), 0, TRIAL_BYTES)
+
+
+def _in_use(folder: Path) -> bool:
+    try:
+        with open(folder / "lock", "rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False

@@ -1,0 +1,59 @@
+"""Runs every check that can be run, so that one pass shows all that is wrong."""
+
+from collections.abc import Callable
+
+from rich.console import Console
+from rich.text import Text
+
+from .. import logs
+from ..errors import CommandError
+from ..settings import RunSettings
+from . import host
+from .finding import Finding
+from .servers import Servers
+
+_STYLES = {"ok": "green", "warn": "yellow", "FAIL": "bold red", "skip": "dim"}
+_INDENT = " " * 21
+
+
+class Report:
+    def __init__(self) -> None:
+        self._console = Console(soft_wrap=True)
+        self.failed: list[str] = []
+
+    def run(self, name: str, check: Callable[[], Finding], needs: tuple[str, ...] = ()) -> None:
+        if missing := [need for need in needs if need in self.failed]:
+            self._show("skip", name, [f"needs {' and '.join(missing)}"])
+            return
+        try:
+            finding = check()
+        except CommandError as error:
+            self.failed.append(name)
+            self._show("FAIL", name, logs.redact(str(error)).split("\n"))
+        else:
+            self._show("warn" if finding.warning else "ok", name, [logs.redact(finding.text), *finding.details])
+
+    def _show(self, verdict: str, name: str, lines: list[str]) -> None:
+        text = f"\n{_INDENT}".join(map(logs.escape, lines))
+        self._console.print(Text.assemble((f"{verdict:6}", _STYLES[verdict]), (f"{name:15}", "bold"), text))
+
+
+def main(settings: RunSettings) -> int:
+    report, servers = Report(), Servers(settings)
+    report.run("Schemas", servers.schemas)
+    report.run("Kafka", servers.kafka)
+    if settings.dead_letter_topic:
+        report.run("Dead letters", servers.dead_letters, needs=("Kafka",))
+    if settings.registry:
+        report.run("Registry", servers.registry)
+    report.run("Events", servers.events, needs=("Schemas", "Kafka", "Registry"))
+    report.run("Redis", servers.redis)
+    if not settings.cluster:  # a cluster's state is in Kafka, and its chains in private memory
+        report.run("State folder", lambda: host.state_folder(settings, servers.cluster_id))
+        report.run("Shared memory", lambda: host.shared_memory(settings))
+    if address := settings.http:
+        report.run("HTTP", lambda: host.listener(settings, address))
+    if report.failed:
+        raise CommandError(f"not ready to run. Fix: {', '.join(report.failed)}.")
+    print("Ready: `mcprioq run` takes the same settings.")
+    return 0

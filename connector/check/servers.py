@@ -1,0 +1,75 @@
+"""Checks of Kafka, the registry and Redis, and of what the decoder makes of the topic."""
+
+from contextlib import closing
+from typing import Any
+
+from ..avro.decoder import Decoder
+from ..kafka.brokers import Brokers
+from ..settings import RunSettings
+from ..store import client, keys
+from ..store.errors import explained
+from ..store.url import parse
+from .events import judge
+from .finding import Finding
+from .sample import Watermarks, sample
+
+
+class Servers:
+    """Each method is a check. `events` needs `kafka` to have passed."""
+
+    def __init__(self, settings: RunSettings) -> None:
+        self._settings = settings
+        self._watermarks: Watermarks = {}
+        self.cluster_id: str | None = None
+
+    def schemas(self) -> Finding:
+        settings = self._settings
+        Decoder(settings).close()
+        origins = [*map(str, settings.schemas), *(["the registry's schemas"] if settings.registry else [])]
+        weight = f", weighted by {settings.weight_field}" if settings.weight_field else ""
+        return Finding(f"{settings.src_field} -> {settings.dst_field}{weight}, in {', '.join(origins or ['our own'])}")
+
+    def kafka(self) -> Finding:
+        with Brokers(self._settings) as brokers:
+            description = brokers.describe()
+            self._watermarks = brokers.watermarks(description.topics.values())
+        self.cluster_id = description.cluster_id
+        details = []
+        for name, topic in description.topics.items():
+            held = sum(end - earliest for (of, _), (earliest, end) in self._watermarks.items() if of == name)
+            details.append(f'topic "{name}": {len(topic.partitions)} partition(s), about {held:,} message(s)')
+        return Finding(self._settings.brokers, details=tuple(details))
+
+    def dead_letters(self) -> Finding:
+        topic = str(self._settings.dead_letter_topic)
+        with Brokers(self._settings) as brokers:
+            brokers.describe([topic])
+        return Finding(f'topic "{topic}" exists')
+
+    def registry(self) -> Finding:
+        from ..avro.registry import Registry  # slow to import
+
+        with closing(Registry(self._settings)) as registry:
+            registry.check()
+        return Finding(str(self._settings.registry))
+
+    def events(self) -> Finding:
+        with closing(Decoder(self._settings)) as decoder:
+            return judge(decoder, sample(self._settings, self._watermarks))
+
+    def redis(self) -> Finding:
+        url, model = self._settings.redis, self._settings.model
+        client.check(url, model)
+        with explained(url), client.connect(url) as redis:
+            owner: Any = redis.get(keys.lease_key(model))
+        found = f"{parse(url)}, keys {keys.model_pattern(model)}"
+        if owner is None or (self._settings.cluster and owner.startswith(b"cluster")):
+            return Finding(found)
+        return Finding(
+            found,
+            warning=True,
+            details=(
+                f"A service is publishing this model now, from {owner.decode(errors='replace')}.",
+                "A second one needs another --model or --redis.",
+            ),
+        )

@@ -1,0 +1,9 @@
+"""`python -m mcprioq.connector.demo` runs the shop alone."""
+
+from ..cli.command import Command, make_app
+from ..cli.outcome import finish
+
+if __name__ == "__main__":
+    app = make_app()
+    Command("shop", "ShopSettings", "demo.generator", "Write a generated shop's clicks to a topic.").add_to(app)
+    finish(lambda: app(standalone_mode=False))

@@ -1,0 +1,89 @@
+"""The demo's two programmes: a shop that changes its habits, or the user's files."""
+
+import itertools
+import time
+
+from rich.console import Console
+from rich.live import Live
+
+from ..files.reader import Reader
+from ..settings import DemoSettings
+from . import screen
+from .load import load
+from .sandbox import Sandbox
+from .shop import Season, Shop
+from .stack import TOPIC, Stack
+
+RATE = 2000
+DECAY_SECONDS = 2
+FRAME_SECONDS = 0.1
+PAGES = ("home", "search")
+# Each act's season, seconds and headline. Its last frame stays on the screen.
+ACTS = (
+    (Season.SUMMER, 6, "Summer. Each list is the shortest that covers {threshold:.0%} of the next clicks."),
+    (Season.WINTER, 14, f"Winter. Counts halve every {DECAY_SECONDS} s, so the summer's habits fade from the lists."),
+)
+ENCORE_SECONDS = 20
+
+
+def main(settings: DemoSettings) -> int:
+    console = Console(highlight=False, markup=False)
+    reader = Reader(settings) if settings.files else None
+    loading = reader is not None
+    try:
+        with Sandbox() as sandbox:
+            console.print("Starting an embedded Kafka, a Redis and `mcprioq run`...")
+            stack = Stack(sandbox, settings, {"decay_every": "never" if reader else f"{DECAY_SECONDS}s"})
+            screen.show_addresses(console, stack)
+            if reader:
+                _show_files(console, stack, reader)
+                loading = False
+                if settings.serve:
+                    _serve(console, stack)
+            else:
+                _show_shop(console, stack, settings)
+    except KeyboardInterrupt:
+        if loading:
+            raise
+        return 0
+    advice = "`mcprioq evaluate` scores the model on these files." if reader else "`mcprioq demo FILE` loads your data."
+    console.print(f"\nDone, and all is cleaned up. With --serve the servers stay, for you to query.\n{advice}")
+    return 0
+
+
+def _show_files(console: Console, stack: Stack, reader: Reader) -> None:
+    status = load(stack, reader)
+    sources = [source.id for source in status.busiest]
+    if sources:
+        screen.show_commands(console, stack, next(filter(str.isprintable, sources), sources[0]))
+    console.print(screen.frame(stack, f"Loaded {reader.rows:,} rows. The busiest sources:", sources[:4]))
+
+
+def _serve(console: Console, stack: Stack) -> None:
+    console.print("\nServing until Ctrl-C.")
+    while True:
+        stack.status()
+        time.sleep(0.5)
+
+
+def _show_shop(console: Console, stack: Stack, settings: DemoSettings) -> None:
+    screen.show_commands(console, stack, PAGES[0])
+    shop = Shop(stack.producer, TOPIC, RATE)
+    for season, seconds, headline in ACTS:
+        _play(console, stack, shop, season, seconds, headline.format(threshold=settings.threshold), keep=True)
+    if settings.serve:
+        console.print("\nServing until Ctrl-C.")
+        for season in itertools.cycle(Season):
+            headline = f"Now it is {season}. The season turns every {ENCORE_SECONDS} s."
+            _play(console, stack, shop, season, ENCORE_SECONDS, headline, keep=False)
+
+
+def _play(console: Console, stack: Stack, shop: Shop, season: Season, seconds: int, headline: str, keep: bool) -> None:
+    end = time.monotonic() + seconds
+    with Live(console=console, auto_refresh=False, transient=True) as live:
+        while time.monotonic() < end:
+            shop.play(season)
+            live.update(screen.frame(stack, headline, PAGES), refresh=True)
+            time.sleep(FRAME_SECONDS)
+    if keep:
+        console.print(screen.frame(stack, headline, PAGES))

@@ -1,0 +1,61 @@
+"""What the demo draws."""
+
+import shlex
+from collections.abc import Iterable
+
+from rich.columns import Columns
+from rich.console import Console, Group, RenderableType
+from rich.padding import Padding
+from rich.text import Text
+
+from .. import logs
+from ..lookup.bars import bars
+from ..monitor.record import Status
+from ..store.keys import list_key
+from .stack import MODEL, Stack
+
+SHOWN_ITEMS = 7
+BAR_WIDTH = 10
+
+
+def show_addresses(console: Console, stack: Stack) -> None:
+    _show_row(console, "Kafka", f"{stack.brokers} (embedded)")
+    _show_row(console, "Redis", stack.redis_url)
+    if stack.page:
+        _show_row(console, "Page", stack.page)
+
+
+def show_commands(console: Console, stack: Stack, source: str) -> None:
+    _show_row(console, "Try", f"redis-cli -p {stack.redis_port} GET {shlex.quote(list_key(MODEL, source))}")
+    dashes = "-- " if source.startswith("-") else ""
+    _show_row(console, "", f"mcprioq query --redis {stack.redis_url} {dashes}{shlex.quote(source)}")
+
+
+def frame(stack: Stack, headline: str, sources: Iterable[str]) -> RenderableType:
+    """Draw these sources' lists as they are in Redis now."""
+    lists = Columns([_list(stack, source) for source in sources], padding=(1, 3))
+    return Group("", Text(headline, style="bold"), Text(_figures(stack.status()), style="dim"), "", lists)
+
+
+def _show_row(console: Console, label: str, text: str) -> None:
+    # Never wrapped, so that it can be copied.
+    console.print(Text.assemble((f"  {label:7}", "dim"), logs.escape(text)), soft_wrap=True)
+
+
+def _figures(status: Status | None) -> str:
+    if not status:
+        return ""
+    sizes = f"{status.transitions:,} transitions, {status.sources:,} sources, {status.edges:,} edges"
+    return sizes + (f", {status.decays} decay{'s' * (status.decays > 1)}" if status.decays else "")
+
+
+def _list(stack: Stack, source: str) -> RenderableType:
+    document = stack.document(source)
+    items = document["items"] if document else []
+    table = bars(items[:SHOWN_ITEMS])
+    table.title, table.title_justify = Text.assemble("after ", (logs.escape(source), "bold cyan")), "left"
+    table.columns[0].min_width = 9  # so that the lists stand still as their items change
+    table.columns[-1].width = BAR_WIDTH
+    if len(items) > SHOWN_ITEMS:
+        table.caption, table.caption_justify = Text(f"and {len(items) - SHOWN_ITEMS:,} more", style="dim"), "left"
+    return Padding(table, (0, 0, 0, 2), expand=False)
