@@ -18,13 +18,24 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 Kind = type[Counter | Gauge]
 
 
-def exposition(status: Status) -> bytes:
-    return generate_latest(_Metrics(status))
+class Metrics(Collector):
+    def __init__(self) -> None:
+        self._highest: dict[tuple[str, ...], float] = {}
 
-
-class _Metrics(Collector):
-    def __init__(self, status: Status) -> None:
+    def exposition(self, status: Status) -> bytes:
         self._status = status
+        return generate_latest(self)
+
+    def _saved(self, value: float, *name: str) -> float | None:
+        """A counter that checkpoints hold, and that a recovery therefore sets back for a while.
+
+        Prometheus would take that for a reset, and the whole count for new. So it waits for the replay to pass it.
+        """
+        if self._status.cluster:  # a shard that moves takes its counts along for good
+            return value
+        if self._status.restored:
+            self._highest[name] = max(value, self._highest.get(name, 0))
+        return self._highest.get(name)
 
     def _one(self, kind: Kind, name: str, text: str, value: float | None) -> Metric:
         return self._many(kind, name, text, [], {(): value})
@@ -37,9 +48,9 @@ class _Metrics(Collector):
         return family
 
     def collect(self) -> Iterator[Metric]:
-        status, one, many = self._status, self._one, self._many
+        status, one, many, saved = self._status, self._one, self._many, self._saved
         outages = {(what,): what in status.outages for what in ("kafka", "redis", "registry", "disk")}
-        rejects = {(reason,): count for reason, count in status.rejects.items()}
+        rejects = {(reason,): saved(count, "rejects", reason) for reason, count in status.rejects.items()}
         lags = {(each.topic, str(each.partition)): each.lag for each in status.partitions}
 
         yield one(Gauge, "healthy", "1 while /healthz passes.", not status.stuck)
@@ -48,8 +59,13 @@ class _Metrics(Collector):
         yield one(Gauge, "shards", "Shards that this instance holds.", status.shards)
         yield one(Counter, "restarts", "Recoveries from a dead or hung process.", status.restarts)
 
-        yield one(Counter, "transitions", "Transitions counted.", status.transitions)
-        yield one(Counter, "tombstones", "Messages skipped because they have no value.", status.tombstones)
+        yield one(Counter, "transitions", "Transitions counted.", saved(status.transitions, "transitions"))
+        yield one(
+            Counter,
+            "tombstones",
+            "Messages skipped because they have no value.",
+            saved(status.tombstones, "tombstones"),
+        )
         yield many(Counter, "rejects", "Messages that could not be counted.", ["reason"], rejects)
         yield many(Gauge, "lag_messages", "Messages not yet read.", ["topic", "partition"], lags)
 
@@ -69,5 +85,5 @@ class _Metrics(Collector):
 
         yield one(Gauge, "checkpoint_age_seconds", "Time since the last checkpoint.", status.checkpoint_age_seconds)
         yield one(Gauge, "unsaved_seconds", "Age of the oldest change in no checkpoint.", status.unsaved_seconds)
-        yield one(Counter, "decays", "Decay steps.", status.decays)
-        yield one(Counter, "pruned_edges", "Edges that decay has pruned.", status.pruned_edges)
+        yield one(Counter, "decays", "Decay steps.", saved(status.decays, "decays"))
+        yield one(Counter, "pruned_edges", "Edges that decay has pruned.", saved(status.pruned_edges, "pruned_edges"))

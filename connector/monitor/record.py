@@ -90,7 +90,7 @@ class Status(BaseModel):
     def lag(self) -> int | None:
         """Messages not yet read, in the partitions whose lag is known. None if it is known for none of them."""
         known = [partition.lag for partition in self.partitions if partition.lag is not None]
-        return sum(known) if known or not self.partitions else None
+        return sum(known) if known or (self.assigned and not self.partitions) else None
 
     def why_not_ready(self) -> str | None:
         if self.stuck:

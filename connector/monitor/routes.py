@@ -17,7 +17,7 @@ from ..lookup.clients import Lookup
 from ..settings import RunSettings
 from ..store.client import Client, connect
 from ..store.errors import explained
-from . import metrics
+from .metrics import CONTENT_TYPE, Metrics
 from .record import Status
 from .server import Request, Response, text
 from .summary import read_instances, summarize
@@ -44,6 +44,7 @@ class Routes:
         self._settings = settings
         self._local_only = local_only
         self._clock = clock
+        self._metrics = Metrics()
         self._client: Client | None = None
         self._redis_threads = ThreadPoolExecutor(4)
         folder = files(__package__) / "page"
@@ -67,7 +68,7 @@ class Routes:
                 reason = status.why_not_ready()
                 return text(503, reason) if reason else text(200, "ok")
             case "/metrics":
-                return Response(200, metrics.exposition(status), metrics.CONTENT_TYPE)
+                return Response(200, self._metrics.exposition(status), CONTENT_TYPE)
         if self._local_only and not _is_local(request.host):
             # A web site could otherwise read the lists, by pointing its own name at 127.0.0.1 (DNS rebinding).
             return text(403, "open this page as localhost or by its IP address; a proxy must send such a Host header")

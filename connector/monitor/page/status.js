@@ -30,6 +30,8 @@ function showHealth(word, problems) {
   $("problems").replaceChildren(...problems.map((problem) => element("li", {}, problem)));
 }
 
+const unbroken = (text) => text.replaceAll(" ", "\u00a0");
+
 function instanceRow(instance) {
   const age = instance.checkpoint_age_seconds;
   const facts = [
@@ -39,7 +41,7 @@ function instanceRow(instance) {
     plural(instance.decays, "decay"),
     plural(instance.restarts, "restart"),
   ];
-  return element("li", {}, element("bdi", {}, instance.instance), element("small", {}, facts.join(" · ")));
+  return element("li", {}, element("bdi", {}, instance.instance), element("small", {}, facts.map(unbroken).join(" · ")));
 }
 
 function show(summary) {
@@ -50,8 +52,8 @@ function show(summary) {
   showLive("lag", summary.lag);
   $("hit-rate").textContent = summary.hit_rate === null ? "–" : percent(summary.hit_rate);
   const delay = summary.freshness_seconds;
-  $("freshness").textContent = delay === null ? "nothing published yet" : `${duration(delay)} from event to Redis`;
-  $("counted").textContent = `${short(summary.transitions)} counted, ${short(summary.rejects)} rejected`;
+  $("freshness").textContent = delay === null ? "no new event yet" : `${duration(delay)} from event to Redis`;
+  $("counted").textContent = `${short(summary.transitions)}\u00a0counted, ${short(summary.rejects)}\u00a0rejected`;
   $("edges").textContent = short(summary.edges);
   $("sources").textContent = plural(summary.sources, "source");
   $("memory").textContent = `${size(summary.memory_bytes)} of ${size(summary.memory_limit_bytes)}`;

@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 import yaml
-from mcprioq.connector.monitor.metrics import exposition
+from mcprioq.connector.monitor.metrics import Metrics
 from mcprioq.connector.monitor.record import Source
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -12,7 +12,11 @@ ROOT = Path(__file__).parents[3]
 
 
 def samples(status):
-    return [each for family in text_string_to_metric_families(exposition(status).decode()) for each in family.samples]
+    return [
+        each
+        for family in text_string_to_metric_families(Metrics().exposition(status).decode())
+        for each in family.samples
+    ]
 
 
 def test_values():
@@ -27,8 +31,18 @@ def test_values():
     assert values["mcprioq_freshness_seconds_sum",] == 1e6 + 0.11
 
 
+def test_a_recovery_does_not_look_like_a_reset():
+    metrics, shown = Metrics(), []
+    for restored, transitions in ((False, 0), (True, 100), (False, 0), (True, 90), (True, 120)):
+        text = metrics.exposition(record(restored=restored, transitions=transitions)).decode()
+        shown.append(re.findall(r"^mcprioq_transitions_total\S+ (\d+)", text, re.MULTILINE))
+    assert shown == [[], ["100"], ["100"], ["100"], ["120"]]
+
+
 def test_no_id_or_error_text_becomes_a_label():
-    text = exposition(record(busiest=[Source(id="needle", total=1)], outages={"kafka": "needle"}, stuck="needle"))
+    text = Metrics().exposition(
+        record(busiest=[Source(id="needle", total=1)], outages={"kafka": "needle"}, stuck="needle")
+    )
     assert b"needle" not in text
     assert b'mcprioq_outage{model="default",of="kafka"} 1.0' in text
 
@@ -51,4 +65,4 @@ def test_alert_rules_use_real_metrics_and_labels():
 
 def test_the_manual_lists_exactly_the_metrics():
     listed = re.findall(r"^\| `(mcprioq_\w+)` \| (\w+)", (ROOT / "docs" / "monitoring.md").read_text(), re.MULTILINE)
-    assert sorted(listed) == sorted(re.findall(r"# TYPE (\w+) (\w+)", exposition(record()).decode()))
+    assert sorted(listed) == sorted(re.findall(r"# TYPE (\w+) (\w+)", Metrics().exposition(record()).decode()))

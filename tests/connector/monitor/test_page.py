@@ -98,6 +98,8 @@ def test_ids_stay_text_and_fit_a_phone(page, monitor):
         page.locator("#items a").nth(index).click()
         expect(page.locator("#title bdi")).to_have_text(text)
         page.reload()
+    expect(page.locator("#items a")).to_have_count(len(shown))
+    assert page.locator("#curve").bounding_box()["height"] == page.locator("#items").bounding_box()["height"]
     page.locator("#busiest a").nth(len(shown)).click()
     expect(page.locator("#title bdi")).to_have_text(long)
     assert page.locator("img").count() == 1  # the logo

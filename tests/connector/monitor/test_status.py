@@ -84,3 +84,4 @@ def test_a_cluster_is_added_up():
 
 def test_an_unknown_lag_is_not_zero():
     assert summarize("default", [record(partitions=[Partition(topic="t", partition=0)])]).lag is None
+    assert record(partitions=[], assigned=False).lag is None
