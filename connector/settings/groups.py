@@ -9,6 +9,7 @@ from .values import (
     BrokerList,
     Column,
     Count,
+    Delimiter,
     Duration,
     FieldPath,
     File,
@@ -18,6 +19,7 @@ from .values import (
     ModelName,
     Period,
     RedisUrl,
+    TimeFormat,
     TopicName,
 )
 
@@ -127,8 +129,10 @@ class FileSettings(Settings, title="Files"):
     time: Column | None = Field(default=None, description="When the row happened.")
     session_gap: Duration | None = Field(default=None, description="Split a session at a longer silence than this.")
     drop_repeats: bool = Field(default=False, description="Ignore an item that follows itself.")
-    format: Literal["csv", "tsv", "jsonl", "avro"] | None = Field(default=None, description="Detected if not given.")
-    encoding: str | None = Field(default=None, description="The text encoding, such as cp1252. Detected if not given.")
-    delimiter: str | None = Field(default=None, description="What separates columns. Detected if not given.")
-    time_format: str | None = Field(default=None, description="How times are written, such as %d/%m/%Y %H:%M.")
+    encoding: str | None = Field(default=None, description="A code page, such as cp1252. Unicode is detected.")
+    delimiter: Delimiter | None = Field(default=None, description="What separates columns. Detected if not given.")
+    decimal: Literal["point", "comma"] | None = Field(default=None, description="The decimal mark of weights.")
+    time_format: TimeFormat | None = Field(
+        default=None, description="For unclear times: dmy, mdy, s, ms, us, ns, excel, or a pattern such as %d/%m/%Y."
+    )
     skip_bad_rows: bool = Field(default=False, description="Report a bad row and go on, rather than stop.")

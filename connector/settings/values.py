@@ -107,6 +107,17 @@ Folder = Annotated[Path, _from_text(_path), Form("DIR")]
 Listener = Annotated[Address | None, _from_text(_address), Form("HOST:PORT")]
 BrokerList = Annotated[str, AfterValidator(_brokers), Form("HOST:PORT")]
 Column = Annotated[str, Form("COLUMN")]
+Delimiter = Annotated[
+    str,
+    _from_text(lambda text: "\t" if text in ("tab", r"\t") else text),
+    _matching(r'[^"\r\n]', "must be one character, or the word tab"),
+    Form("CHAR"),
+]
+TimeFormat = Annotated[
+    str,
+    _matching("dmy|mdy|[mun]?s|excel|.*%.*", "must be dmy, mdy, s, ms, us, ns, excel, or a pattern such as %d/%m/%Y"),
+    Form("FORMAT"),
+]
 FieldPath = Annotated[str, _matching(r"\w+(\.\w+)*", "must be a field's name, or a path such as page.id"), Form("PATH")]
 ModelName = Annotated[str, _matching("[A-Za-z0-9_-]{1,64}", "must be 1 to 64 letters, digits, _ or -"), Form("NAME")]
 TopicName = Annotated[

@@ -1,0 +1,1 @@
+"""Users' files: the one reader of transitions, and the export that it reads back."""

@@ -1,0 +1,80 @@
+"""Turns a table's text cells into checked ids, weights and times."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import TypeVar
+
+from ..settings import FileSettings
+from .rows import Ambiguous, Row, Table, quote
+from .spreadsheet import unescape
+from .streams import UNDECODED
+from .times import Times
+from .weights import MAX_TOTAL, MAX_WEIGHT, Weights
+
+MAX_ID = 1024  # bytes of UTF-8, as in the library
+LOOK_AHEAD = 200_000  # rows held in memory at most, in search of one that settles an ambiguous spelling
+
+T = TypeVar("T")
+
+
+class Values:
+    """Iterates over a table's rows, and parses the current one on request."""
+
+    def __init__(self, table: Table, settings: FileSettings) -> None:
+        self._table = table
+        self._ahead: deque[Row] = deque()
+        self._roles = ("session", "item") if table.visits else ("source", "destination")
+        self._weight = Weights(settings.decimal, table.decimal_point, MAX_TOTAL if table.exported else MAX_WEIGHT).parse
+        self._time = Times(settings.time_format).parse
+
+    def __iter__(self) -> Iterator[Row]:
+        for row in self._table.rows:
+            yield row
+            while self._ahead:
+                yield self._ahead.popleft()
+
+    def parse(
+        self, first: str, second: str, weight: str | None, time: str | None
+    ) -> tuple[str, str, float, int | None]:
+        """Raises ValueError with the reason, or Ambiguous if the rows ahead do not settle it."""
+        if self._table.exported:
+            first, second = unescape(first), unescape(second)
+        if not (0 < len(first) <= MAX_ID and first.isascii()):
+            _check_id(self._roles[0], first)
+        if not (0 < len(second) <= MAX_ID and second.isascii()):
+            _check_id(self._roles[1], second)
+        return (
+            first,
+            second,
+            1.0 if weight is None else self._settled(self._weight, weight, 2),
+            None if time is None else self._settled(self._time, time, 3),
+        )
+
+    def _settled(self, parse: Callable[[str], T], cell: str, column: int) -> T:
+        try:
+            return parse(cell)
+        except Ambiguous:
+            self._ahead.extend(islice(self._table.rows, LOOK_AHEAD - len(self._ahead)))
+        for _, cells in self._ahead:
+            if not isinstance(cells, str):
+                with suppress(ValueError):
+                    parse(cells[column] or "")
+                    return parse(cell)
+        return parse(cell)
+
+
+def _check_id(role: str, id: str) -> None:
+    if not id:
+        raise ValueError(f"the {role} is empty.")
+    try:
+        size = len(id.encode())
+    except UnicodeEncodeError:
+        shown = quote(id.replace(UNDECODED, "\ufffd"))
+        raise ValueError(
+            f"the {role} {shown} is not valid in the file's encoding. If that is not UTF-8, name it with --encoding, "
+            "such as cp1252 for a Western European Windows file."
+        ) from None
+    if size > MAX_ID:
+        raise ValueError(f"the {role} {quote(id)} has {size:,} bytes, and an id may have {MAX_ID:,}.")
