@@ -5,24 +5,34 @@ Cluster has such a key in every slot.
 """
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from . import keys
 from .link import Command, Link, checked, pack
 from .slots import key_slot, slot_tags
 
-# KEYS: the fence key, then lists. ARGV: the shard's field, its epoch, then the lists' documents, or none to delete
-# them. Returns 0 if the epoch is stale.
+TAIL = 32  # bytes at a document's end that hold its signature; WRITE reads as many
+
+# KEYS: the fence key, then lists. ARGV: the shard's name, its epoch, then the lists' documents, or none to delete them.
+# A list that names another shard of the same cluster is left alone. Returns 0 if the epoch is stale, a key and the
+# other shard's name if a document was kept out, and otherwise 1.
 WRITE = b"""local held, epoch = tonumber(redis.call('HGET', KEYS[1], ARGV[1])) or -1, tonumber(ARGV[2])
 if held > epoch then return 0 end
 if held < epoch then redis.call('HSET', KEYS[1], ARGV[1], ARGV[2]) end
+local reply, pattern = 1, '"shard":"(' .. ARGV[1]:sub(1, 9) .. '%d+)"}$'
 for i = 2, #KEYS do
-  if ARGV[i + 1] then redis.call('SET', KEYS[i], ARGV[i + 1]) else redis.call('DEL', KEYS[i]) end
+  local tail = redis.pcall('GETRANGE', KEYS[i], '-32', '-1')
+  local shard = type(tail) == 'string' and tail:match(pattern) or ARGV[1]
+  if shard ~= ARGV[1] then reply = ARGV[i + 1] and {KEYS[i], shard} or reply
+  elseif ARGV[i + 1] then redis.call('SET', KEYS[i], ARGV[i + 1])
+  else redis.call('DEL', KEYS[i]) end
 end
-return 1"""
+return reply"""
 
-# KEYS: the fence key. ARGV: pairs of field and epoch.
+# KEYS: the fence key. ARGV: pairs of a shard's name and its epoch.
 _RAISE = b"""for i = 1, #ARGV, 2 do
   if (tonumber(redis.call('HGET', KEYS[1], ARGV[i])) or -1) < tonumber(ARGV[i + 1]) then
     redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1])
@@ -30,20 +40,27 @@ _RAISE = b"""for i = 1, #ARGV, 2 do
 end"""
 
 
-class Fenced(Exception):
-    """The shard has an owner with a later epoch."""
-
-
 @dataclass(frozen=True)
 class Fence:
     model: str
-    field: str
+    owner: str  # of the lease
+    shard: int
     epoch: int
 
-    @classmethod
-    def of(cls, model: str, owner: str, shard: int, epoch: int) -> "Fence":
-        """Epochs compare within one owner only, since a cluster that starts afresh counts them from 0 again."""
-        return cls(model, f"{hashlib.sha256(owner.encode()).hexdigest()[:8]}:{shard}", epoch)
+    @cached_property
+    def lineage(self) -> bytes:
+        """Shards and epochs compare within one lineage only, since a cluster that starts afresh numbers them anew."""
+        return hashlib.sha256(self.owner.encode()).hexdigest()[:8].encode()
+
+    @cached_property
+    def name(self) -> bytes:
+        """The shard's field in a fence key, and its signature on a document."""
+        return b"%b:%d" % (self.lineage, self.shard)
+
+    def signer(self, document: bytes) -> int | None:
+        """The shard of this lineage that wrote a document, of which the last TAIL bytes are enough."""
+        found = re.search(rb'"shard":"%b:([0-9]+)"}$' % self.lineage, document[-TAIL:])
+        return int(found[1]) if found else None
 
     def key(self, link: Link, beside: bytes = b"") -> str:
         return keys.fence_key(self.model, slot_tags()[key_slot(beside)] if link.clustered else "")
@@ -51,11 +68,11 @@ class Fence:
     def write(self, link: Link, key: bytes, document: bytes | None) -> Command:
         """The command that replaces or deletes one list."""
         documents = () if document is None else (document,)
-        return key, pack("EVAL", WRITE, 2, self.key(link, key), key, self.field, self.epoch, *documents)
+        return key, pack("EVAL", WRITE, 2, self.key(link, key), key, self.name, self.epoch, *documents)
 
 
 def raise_fences(link: Link, fences: Sequence[Fence]) -> None:
     """Shuts these shards' former owners out of every slot, also those that we have nothing to write to."""
-    pairs = [word for fence in fences for word in (fence.field, str(fence.epoch))]
+    pairs = [word for fence in fences for word in (fence.name, b"%d" % fence.epoch)]
     names = [keys.fence_key(fences[0].model, tag).encode() for tag in (slot_tags() if link.clustered else [""])]
     checked(link.run([(name, pack("EVAL", _RAISE, 1, name, *pairs)) for name in names]))

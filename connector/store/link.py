@@ -29,7 +29,8 @@ Command = tuple[bytes, bytes]  # the key that decides where it goes, and the pac
 
 
 def pack(*words: str | bytes | int) -> bytes:
-    return hiredis.pack_command(words)
+    packed: bytes = hiredis.pack_command(words)  # type: ignore[arg-type]
+    return packed
 
 
 def command(name: str, key: str | bytes, *arguments: str | bytes | int) -> Command:
@@ -134,12 +135,12 @@ class Link:
     def _connection(self, node: Address) -> AbstractConnection:
         if node not in self._connections:
             options = server_options(self._url, TIMEOUT)
+            kind: Any = redis.SSLConnection if self._url.tls else redis.Connection
             if self._url.kind == "unix":
-                connection: AbstractConnection = redis.UnixDomainSocketConnection(self._url.name, **options)
+                kind, options["path"] = redis.UnixDomainSocketConnection, node[0]
             else:
-                kind = redis.SSLConnection if self._url.tls else redis.Connection
-                connection = kind(host=node[0], port=node[1], **options)
-            self._connections[node] = connection
+                options["host"], options["port"] = node
+            self._connections[node] = kind(**options)
         return self._connections[node]
 
     def _find_owners(self) -> list[Address]:

@@ -1,0 +1,1 @@
+"""From the chain to Redis. Start at publisher.py."""

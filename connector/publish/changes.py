@@ -1,0 +1,157 @@
+"""The main path: writes the lists of the sources that changed, each once a pass however often it changed."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ..store.fence import raise_fences
+from ..store.link import Link
+from ._writer import Lists
+from .commands import SlotMoving, write_lists
+from .feed import Feed
+
+# A batch aims at this size: Redis serves no frontend while it takes one in.
+_BATCH_BYTES = 512 * 1024
+_FEWEST, _MOST = 16, 4096
+
+# Seconds between passes. Waking costs more than looking, so the idle pause is as long as freshness allows.
+_BUSY_PAUSE, _LONGEST_PAUSE, _IDLE_PAUSE, _IDLE_AFTER = 0.008, 0.05, 0.025, 1.0
+
+# While the workers are far behind, a list is out of date as soon as it is written, and they need the processor.
+_BEHIND_DUTY, _BEHIND_PAUSES = 0.05, (0.1, 1.0)
+
+
+@dataclass
+class _Turn:
+    """A shard's part in a pass. It ends when the shard has no more changes, or each source has had its turn."""
+
+    feed: Feed
+    caught_up: bool
+    holds: int
+    left: int | None = None  # counted only if one batch is not enough
+
+
+class Changes:
+    def __init__(self) -> None:
+        self.behind = False
+        self.written = self.deleted = 0
+        self.latencies: deque[float] = deque(maxlen=4096)
+        self._limit = 256
+        self._turns: deque[_Turn] = deque()
+        self._whole = False  # no shard has missed any part of this pass
+        self._put_off = False  # some list of this pass waits for its hash slot
+        self._cost = 0.0  # of this pass so far
+        self._wrote_at = self._rest_until = 0.0
+        self._lock = threading.Lock()
+        # The oldest Kafka timestamp and when we heard of it: for the next pass, and for this one.
+        self._waiting: tuple[float, float] | None = None
+        self._passing: tuple[float, float] | None = None
+
+    def counted(self, timestamp_ms: float) -> None:
+        with self._lock:
+            self._waiting = _older(self._waiting, (timestamp_ms / 1000, time.monotonic()))
+
+    def unpublished_seconds(self) -> float:
+        oldest = _older(self._waiting, self._passing)
+        return time.monotonic() - oldest[1] if oldest else 0.0
+
+    def step(self, link: Link, feeds: Sequence[Feed]) -> float:
+        """Writes at most one full batch, and returns the seconds until the next step."""
+        began = time.monotonic()
+        if self.behind and began < self._rest_until:
+            return _LONGEST_PAUSE
+        if self._start(link, feeds) or not self._turns:
+            self._begin_pass(feeds)
+        while self._turns and not self._serve_turn(link):
+            pass
+        now = time.monotonic()
+        self._cost += now - began
+        self._rest_until = now + _clamp((now - began) / _BEHIND_DUTY, *_BEHIND_PAUSES)
+        if self._turns:
+            return 0.0
+        self._end_pass()
+        # Under load, resting as long as we worked lets more changes to one source share a write.
+        return _IDLE_PAUSE if now - self._wrote_at > _IDLE_AFTER else _clamp(self._cost, _BUSY_PAUSE, _LONGEST_PAUSE)
+
+    def flush(self, link: Link, feeds: Sequence[Feed], *, everyone: bool) -> Iterator[None]:
+        """Makes one whole pass over these feeds, and yields after each batch. Raises SlotMoving if a list must wait."""
+        self._start(link, feeds)
+        self._begin_pass(feeds)
+        self._whole = everyone
+        while self._turns:
+            self._serve_turn(link)
+            yield
+        self._end_pass()
+        if self._put_off:
+            raise SlotMoving
+
+    def _start(self, link: Link, feeds: Sequence[Feed]) -> bool:
+        """Readies the feeds that are new, or whose Redis is. Returns whether there were any."""
+        if not (new := [feed for feed in feeds if not feed.started]):
+            return False
+        if fences := [feed.fence for feed in new if feed.fence]:
+            raise_fences(link, fences)
+        for feed in new:
+            feed.mark_all()
+            feed.started, feed.published, feed.settled = True, False, False
+        return True
+
+    def _begin_pass(self, feeds: Sequence[Feed]) -> None:
+        with self._lock:
+            self._passing, self._waiting = _older(self._passing, self._waiting), None
+        self._turns = deque(_Turn(feed, feed.caught_up, feed.holds) for feed in feeds)
+        self._whole, self._put_off, self._cost = True, False, 0.0
+
+    def _end_pass(self) -> None:
+        if self._passing and self._whole:
+            self.latencies.append(max(time.time() - self._passing[0], 0.0))
+            self._passing = None
+
+    def _serve_turn(self, link: Link) -> bool:
+        """Writes a batch of the shard whose turn it is, and returns whether that turn goes on."""
+        turn, limit = self._turns[0], self._limit
+        feed = turn.feed
+        was_open = feed.open
+        if lists := feed.read_due(limit):
+            self._write(link, feed, lists)
+        more = feed.has_deletions() and not self._put_off
+        if more or len(lists) >= limit:
+            turn.left = (feed.count_sources() if turn.left is None else turn.left) - (len(lists) - lists.gone)
+            if more or turn.left > 0:
+                self._turns.rotate(-1)
+                return True
+        self._turns.popleft()
+        if was_open and feed.holds == turn.holds:
+            feed.published = True
+            feed.settled |= turn.caught_up
+        else:
+            self._whole = False
+        return False
+
+    def _write(self, link: Link, feed: Feed, lists: Lists) -> None:
+        most = min(max(2 * len(lists), self._limit), _MOST)
+        self._limit = int(_clamp(_BATCH_BYTES * len(lists) / lists.size, _FEWEST, most))
+        feed.changes += 1
+        self._wrote_at = time.monotonic()
+        try:
+            later = write_lists(link, feed, lists)
+        except BaseException:
+            feed.put_back(lists.items())
+            raise
+        if later:
+            feed.put_back(later)
+            self._put_off, self._whole = True, False
+        if not feed.fenced:
+            deleted = lists.gone - sum(document is None for _, document in later)
+            self.deleted += deleted
+            self.written += len(lists) - len(later) - deleted
+
+
+def _older(one: tuple[float, float] | None, other: tuple[float, float] | None) -> tuple[float, float] | None:
+    return (min(one[0], other[0]), min(one[1], other[1])) if one and other else one or other
+
+
+def _clamp(value: float, low: float, high: float) -> float:
+    return max(low, min(value, high))

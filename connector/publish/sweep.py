@@ -1,0 +1,157 @@
+"""Two slow rounds that make Redis equal to the chain with no help from new input.
+
+Neither writes: they make a source due, and the main path reads it again and writes or deletes its list.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+from ..store import keys
+from ..store.fence import TAIL
+from ..store.link import Link, command
+from .commands import fetch, is_current, strings
+from .feed import Feed
+from .options import ListOptions
+
+# The shares of a core that a round takes: ordinarily, and while it has reason to expect finds.
+_REPAIR_DUTY, _ORPHAN_DUTY, _HURRIED_DUTY = 0.002, 0.0005, 0.05
+_REST = 4.0  # between rounds
+_SLICE_BYTES = 256 * 1024
+_SCAN_COUNT = 1000
+_FLUSH_SLICES = 20  # enough for all of a small model, and quick for a large one
+_MAX_ID = 1024
+_JUST_ONE = ListOptions(top=1)
+
+
+class Repairs:
+    """Goes through the chain, for lists that Redis has evicted or holds stale."""
+
+    def __init__(self) -> None:
+        self.found = 0
+        self._cursors: dict[Feed, int] = {}
+        self._limit = 64
+        self._hurry = 0  # slices still to be taken quickly
+
+    def step(self, link: Link, feeds: Sequence[Feed]) -> float:
+        began = time.thread_time()
+        self._cursors = {feed: cursor for feed, cursor in self._cursors.items() if feed in feeds}
+        self._cursors = self._cursors or dict.fromkeys(feeds, 0)
+        self._slice(link)
+        pause = (time.thread_time() - began) / (_HURRIED_DUTY if self._hurry else _REPAIR_DUTY)
+        return pause if self._cursors else max(pause, _REST)
+
+    def flush(self, link: Link, feeds: Sequence[Feed]) -> None:
+        self._cursors = dict.fromkeys(feeds, 0)
+        for _ in range(_FLUSH_SLICES):
+            self._slice(link)
+
+    def _slice(self, link: Link) -> None:
+        if not self._cursors:
+            return
+        feed = next(iter(self._cursors))
+        cursor = self._cursors.pop(feed)
+        if not feed.published:  # The main path is writing them all.
+            return
+        cursor, sources = feed.scan(cursor, self._limit)
+        if cursor:
+            self._cursors[feed] = cursor
+        lists = feed.read(sources, feed.options)
+        items = lists.items()
+        stored = fetch(link, [key for key, _ in items])
+        wrong = [item for item, old in zip(items, stored, strict=True) if not is_current(old, item[1])]
+        feed.put_back(wrong)
+        self.found += len(wrong)
+        # Losses come in numbers. A list that merely differs is most likely about to be written anyway.
+        lost = any(document and not old for (_, document), old in zip(items, stored, strict=True))
+        self._hurry = 8 if lost else max(self._hurry - 1, 0)
+        if items:
+            self._limit = max(16, min(_SLICE_BYTES * len(items) // lists.size, 2 * self._limit, 2048))
+
+
+class Orphans:
+    """Goes through Redis, for lists whose source is gone: pruned just before a crash, or of an earlier model.
+
+    A shard that has not caught up deletes nothing, since its replay may yet bring the source back.
+    """
+
+    def __init__(self, model: str, all_settled: Callable[[], bool]) -> None:
+        self._pattern = keys.list_prefix(model) + "*"
+        self._all_settled = all_settled
+        self._round: Iterator[list[bytes]] | None = None
+        self._expected: bool | None = None  # whether a round is owed; None until Redis has been asked
+        self._thorough = False  # nothing has been passed over in this round
+
+    def restart(self) -> None:
+        """There is a new shard, or a new connection."""
+        self._round = self._expected = None
+
+    def step(self, link: Link, feeds: Sequence[Feed]) -> float:
+        began = time.thread_time()
+        self.survey(link)
+        if not any(feed.caught_up for feed in feeds):
+            return 0.5
+        hurried = self._expected and self._thorough
+        ended = not self._slice(link, feeds)
+        pause = (time.thread_time() - began) / (_HURRIED_DUTY if hurried else _ORPHAN_DUTY)
+        return max(pause, _REST) if ended else pause
+
+    def flush(self, link: Link, feeds: Sequence[Feed]) -> Iterator[None]:
+        """Makes the round that is owed, or the start of another. Yields after each slice."""
+        self._round, slices = None, 0
+        while any(feed.caught_up for feed in feeds) and self._slice(link, feeds):
+            yield
+            slices += 1
+            if not self._expected and slices >= _FLUSH_SLICES:
+                break
+
+    def survey(self, link: Link) -> None:
+        """Call this before the first write. A Redis that has no list yet needs no hurried round."""
+        if self._expected is None:
+            answers = [self._scan(link, master, 0) for master in link.masters()]
+            self._expected = any(cursor or found for cursor, found in answers)
+
+    def _scan(self, link: Link, master: tuple[str, int], cursor: int) -> tuple[int, list[bytes]]:
+        following, found = link.call_on(master, "SCAN", cursor, "MATCH", self._pattern, "COUNT", _SCAN_COUNT)
+        return int(following), found
+
+    def _scan_all(self, link: Link) -> Iterator[list[bytes]]:
+        for master in link.masters():
+            cursor, found = self._scan(link, master, 0)
+            yield found
+            while cursor:
+                cursor, found = self._scan(link, master, cursor)
+                yield found
+
+    def _slice(self, link: Link, feeds: Sequence[Feed]) -> bool:
+        """Returns False at the end of a round."""
+        scan, self._round = self._round, None  # A failure ends the round too, but leaves it owed.
+        if scan is None:
+            scan, self._thorough = self._scan_all(link), True
+        if (found := next(scan, None)) is None:
+            self._expected = self._expected and not self._thorough
+            return False
+        start = len(feeds[0].prefix)
+        sources = [key[start:] for key in found if 0 < len(key) - start <= _MAX_ID]
+        ready = [feed for feed in feeds if feed.caught_up and feed.open]
+        self._thorough &= len(ready) == len(feeds)
+        for feed in ready:
+            lists = feed.read(sources, _JUST_ONE)
+            sources = [key[start:] for key, document in lists.items() if not document] if lists.gone else []
+        if ready and sources:
+            self._hand_out(link, ready, [feeds[0].prefix + source for source in sources])
+        self._round = scan
+        return True
+
+    def _hand_out(self, link: Link, feeds: Sequence[Feed], orphans: Sequence[bytes]) -> None:
+        """In a cluster, a list is for the shard that signed it to delete, and most are other members'."""
+        if not (fence := feeds[0].fence):
+            feeds[0].put_back([(key, None) for key in orphans])
+            return
+        shards: dict[int | None, Feed] = {feed.fence.shard: feed for feed in feeds if feed.fence}
+        # An unsigned list is from before this cluster. No shard wants it if none has replaced it by now.
+        if 0 in shards and self._all_settled():
+            shards[None] = shards[0]
+        tails = strings(link.run([command("GETRANGE", key, -TAIL, -1) for key in orphans]))
+        for key, tail in zip(orphans, tails, strict=True):
+            if feed := shards.get(fence.signer(tail or b"")):
+                feed.put_back([(key, None)])
