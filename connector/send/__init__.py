@@ -1,0 +1,1 @@
+"""`mcprioq send`: from files to a topic."""
