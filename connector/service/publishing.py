@@ -21,7 +21,7 @@ class Publishing(Role):
 
     def __init__(self, settings: RunSettings, board: int, owner: str, instance: str) -> None:
         super().__init__()
-        options = ListOptions(settings.threshold, settings.top, settings.min_items, settings.calibrate)
+        options = ListOptions.of(settings)
         self._publisher = Publisher(settings.redis, settings.model, options, owner=owner, instance=instance)
         self._board = Board(board)
         self._freshness = Freshness()
