@@ -5,10 +5,10 @@ import json
 import logging
 import re
 import sys
-import time
 from collections.abc import Hashable, Iterator
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
+from time import monotonic
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 if TYPE_CHECKING:
@@ -95,8 +95,12 @@ class _JsonFormatter(_PlainFormatter):
         return json.dumps(line | _redacted(getattr(record, "fields", {})), default=lambda value: redact(str(value)))
 
 
-def _redacted(fields: dict[str, object]) -> dict[str, object]:
-    return {key: redact(value) if isinstance(value, str) else value for key, value in fields.items()}
+def _redacted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _redacted(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_redacted(inner) for inner in value]
+    return redact(value) if isinstance(value, str) else value
 
 
 class Outage:
@@ -108,7 +112,7 @@ class Outage:
         self.cause: str | None = None  # the latest, redacted; None while all is well
 
     def failed(self, cause: object) -> None:
-        now = time.monotonic()
+        now = monotonic()
         if self.cause is None:
             self._began = self._said = now
             self._log.warning("%s is unavailable, and will be retried: %s", self._what, cause)
@@ -120,7 +124,7 @@ class Outage:
     def recovered(self) -> None:
         if self.cause is not None:
             self.cause = None
-            self._log.info("%s is back after %.0f s", self._what, time.monotonic() - self._began)
+            self._log.info("%s is back after %.0f s", self._what, monotonic() - self._began)
 
 
 class Throttle:
@@ -131,7 +135,7 @@ class Throttle:
         self._periods: dict[Hashable, tuple[float, int]] = {}
 
     def allows(self, kind: Hashable = None) -> bool:
-        now = time.monotonic()
+        now = monotonic()
         began, seen = self._periods.get(kind, (now, 0))
         if now - began >= self._every:
             began, seen = now, 0

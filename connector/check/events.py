@@ -8,6 +8,7 @@ from confluent_kafka import Message
 from ..avro.decoder import Decoder
 from ..avro.results import Reason
 from ..errors import CommandError
+from ..settings.units import format_count
 from .finding import Finding
 
 SHOWN = 5
@@ -18,7 +19,7 @@ def judge(decoder: Decoder, messages: list[Message]) -> Finding:
     rows: list[tuple[str, str, float]] = []
     reasons: Counter[Reason] = Counter()
     examples: dict[Reason, str] = {}
-    accepted, total = 0, len(messages)
+    accepted, sampled = 0, format_count(len(messages), "sampled message")
     while messages:
         decoded = decoder.decode(messages)
         if decoded.cause:
@@ -39,12 +40,12 @@ def judge(decoder: Decoder, messages: list[Message]) -> Finding:
         for line in (f'{times} rejected as "{reason}", such as {examples[reason]}', reason.hint)
     ]
     if reasons and not accepted:
-        raise CommandError("\n".join([f"none of {total} sampled message(s) would be counted", *complaints]))
+        raise CommandError("\n".join([f"none of {sampled} would be counted", *complaints]))
     if not accepted:
         return Finding("there is no message to try yet. `mcprioq send FILE` writes some.", warning=True)
     shown = [
         f"{src} -> {dst}" + (f" (weight {weight:g})" if weight != 1 else "")
         for src, dst, weight in islice(dict.fromkeys(rows), SHOWN)
     ]
-    text = f"{accepted} of {total} sampled message(s) would be counted, with {len(rows):,} transition(s) such as:"
+    text = f"{accepted} of {sampled} would be counted, with {format_count(len(rows), 'transition')} such as:"
     return Finding(text, warning=bool(reasons), details=(*shown, *complaints))

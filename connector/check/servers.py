@@ -6,6 +6,7 @@ from typing import Any
 from ..avro.decoder import Decoder
 from ..kafka.brokers import Brokers
 from ..settings import RunSettings
+from ..settings.units import format_count
 from ..store import client, keys
 from ..store.errors import explained
 from ..store.url import parse
@@ -37,7 +38,8 @@ class Servers:
         details = []
         for name, topic in description.topics.items():
             held = sum(end - earliest for (of, _), (earliest, end) in self._watermarks.items() if of == name)
-            details.append(f'topic "{name}": {len(topic.partitions)} partition(s), about {held:,} message(s)')
+            partitions = format_count(len(topic.partitions), "partition")
+            details.append(f'topic "{name}": {partitions}, about {format_count(held, "message")}')
         return Finding(self._settings.brokers, details=tuple(details))
 
     def dead_letters(self) -> Finding:

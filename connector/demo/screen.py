@@ -11,6 +11,7 @@ from rich.text import Text
 from .. import logs
 from ..lookup.bars import bars
 from ..monitor.record import Status
+from ..settings.units import format_count
 from ..store.keys import list_key
 from .stack import MODEL, Stack
 
@@ -45,8 +46,8 @@ def _show_row(console: Console, label: str, text: str) -> None:
 def _figures(status: Status | None) -> str:
     if not status:
         return ""
-    sizes = f"{status.transitions:,} transitions, {status.sources:,} sources, {status.edges:,} edges"
-    return sizes + (f", {status.decays} decay{'s' * (status.decays > 1)}" if status.decays else "")
+    counts = {"transition": status.transitions, "source": status.sources, "edge": status.edges, "decay": status.decays}
+    return ", ".join(format_count(count, noun) for noun, count in counts.items() if count)
 
 
 def _list(stack: Stack, source: str) -> RenderableType:

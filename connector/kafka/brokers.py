@@ -80,8 +80,8 @@ class Brokers:
         partitions = [(topic.name, partition) for topic in topics for partition in topic.partitions]
         if not partitions:
             return {}
-        earliest = self._offsets(partitions, OffsetSpec.earliest(), deadline)
-        ends = self._offsets(partitions, OffsetSpec.latest(), deadline)
+        earliest = self._offsets(partitions, OffsetSpec.earliest(), deadline)  # type: ignore[no-untyped-call]
+        ends = self._offsets(partitions, OffsetSpec.latest(), deadline)  # type: ignore[no-untyped-call]
         return {partition: (earliest[partition], ends[partition]) for partition in partitions}
 
     def ensure_topic(self, name: str, partitions: int | None = None, config: Mapping[str, str] = {}) -> Topic:
@@ -120,7 +120,7 @@ class Brokers:
             try:
                 metadata: ClusterMetadata = self.admin.list_topics(topic, timeout=min(attempt, _left(deadline)))
                 self._is_mock = (metadata.cluster_id or "").startswith("mockCluster")
-                self._advertised = [str(Address(b.host, b.port)) for b in metadata.brokers.values()]
+                self._advertised = [str(Address(str(b.host), b.port)) for b in metadata.brokers.values()]
                 return metadata
             except KafkaException as error:
                 self._pause(deadline, self._failure(error.args[0], "list its topics"))

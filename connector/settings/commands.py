@@ -92,8 +92,12 @@ class ExportSettings(StateSettings, ModelSettings, KafkaSettings):
 
 class QuerySettings(RedisSettings, title="Query"):
     source: Annotated[str, Form("SRC", positional=True)] = Field(description="The source whose list to show.")
-    threshold: Fraction | None = Field(default=None, description="Cut the list where it reaches this probability.")
-    top: Count | None = Field(default=None, description="Cut the list at this many items.")
+    threshold: Annotated[Fraction | None, Form("0..1", flag_only=True)] = Field(
+        default=None, description="Cut the list where it reaches this probability. A flag only."
+    )
+    top: Annotated[Count | None, Form("N", flag_only=True)] = Field(
+        default=None, description="Cut the list at this many items. A flag only."
+    )
     exclude: tuple[Annotated[str, Form("ID")], ...] = Field(default=(), description="An id to leave out.")
     fill: bool = Field(default=False, description="Fill up to --top from the popular list.")
     as_json: bool = Field(default=False, alias="json", description="Print the document.")

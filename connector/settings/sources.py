@@ -35,10 +35,14 @@ def load(model: type[S], flags: Mapping[str, Any], environ: Mapping[str, str], c
     values: dict[str, Any] = {}
     origins: dict[str, str] = {}
     config = config or environ.get(CONFIG_VARIABLE)
-    for key, value, origin in (*_from_file(config), *_from_variables(environ), *_from_flags(flags, options)):
-        if key in options:  # one file serves all commands, so the others' keys are no mistake
-            values[key] = values.get(key, {}) | value if options[key].is_table else value
-            origins[key] = origin
+    shared = [  # one file serves all commands, so the others' keys are no mistake
+        given
+        for given in (*_from_file(config), *_from_variables(environ))
+        if given.key in options and not options[given.key].form.flag_only
+    ]
+    for key, value, origin in (*shared, *_from_flags(flags, options)):
+        values[key] = values.get(key, {}) | value if options[key].is_table else value
+        origins[key] = origin
     try:
         return model.model_validate(values)
     except ValidationError as invalid:

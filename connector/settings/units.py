@@ -1,4 +1,4 @@
-"""Durations and sizes, as people write them."""
+"""Durations, sizes and counts, as people write them."""
 
 import re
 
@@ -45,3 +45,7 @@ def format_size(size: float) -> str:
         if size >= 1 << power:
             return f"{size / (1 << power):.1f}".removesuffix(".0") + unit
     return f"{size:.0f}B"
+
+
+def format_count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -23,6 +23,7 @@ class Form:
     show: Callable[[Any], str] = str  # writes the default
     flags: tuple[str, ...] = ()  # where they do not follow from the name
     positional: bool = False
+    flag_only: bool = False  # a variable or key of this name is meant for another command
 
 
 class Address(NamedTuple):
