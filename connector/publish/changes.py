@@ -18,6 +18,7 @@ _FEWEST, _MOST = 16, 4096
 
 # Seconds between passes. Waking costs more than looking, so the idle pause is as long as freshness allows.
 _BUSY_PAUSE, _LONGEST_PAUSE, _IDLE_PAUSE, _IDLE_AFTER = 0.008, 0.05, 0.025, 1.0
+_NO_SHARD_PAUSE = 0.1
 
 # While the workers are far behind, a list is out of date as soon as it is written, and they need the processor.
 _BEHIND_DUTY, _BEHIND_PAUSES = 0.05, (0.1, 1.0)
@@ -60,6 +61,8 @@ class Changes:
     def step(self, link: Link, feeds: Sequence[Feed]) -> float:
         """Writes at most one full batch, and returns the seconds until the next step."""
         began = time.monotonic()
+        if not feeds:
+            return _NO_SHARD_PAUSE
         if self.behind and began < self._rest_until:
             return _LONGEST_PAUSE
         if self._start(link, feeds) or not self._turns:

@@ -14,6 +14,7 @@ from .link import Link, checked, command
 log = logging.getLogger(__name__)
 
 TTL_MS = 10_000
+_SLACK = 0.1  # seconds by which Redis's clock and ours may run apart while we watch a lease
 
 
 class ModelTaken(CommandError):
@@ -31,13 +32,14 @@ class Lease:
         self._model = model
         self._key = keys.lease_key(model)
         self._owner = owner.encode(errors="backslashreplace")
-        self._rival: tuple[bytes, int] | None = None  # who held it at the last look, and for how much longer
+        self._rival: tuple[bytes, float] | None = None  # who else holds it, and until when at the latest
 
     def renew(self, link: Link, *, reclaim: bool = False) -> bool:
         """Returns whether we hold the lease; False while another owner's runs out. Raises ModelTaken if that one lives.
 
         `reclaim` says that Redis has lost our lease with its data, so that whoever holds it now came after us.
         """
+        asked = time.monotonic()
         holder, left = checked(link.run([command("GET", self._key), command("PTTL", self._key)]))
         if holder == self._owner:
             held = link.call("PEXPIRE", self._key, TTL_MS)  # Unlike SET, this is allowed at maxmemory.
@@ -46,7 +48,7 @@ class Lease:
         elif holder is None:
             held = link.call("SET", self._key, self._owner, "PX", TTL_MS, "NX")
         else:
-            self._watch(holder, left)
+            self._watch(holder, left, asked)
             return False
         self._rival = None
         return bool(held)
@@ -55,16 +57,16 @@ class Lease:
         if link.call("GET", self._key) == self._owner:
             link.call("DEL", self._key)
 
-    def _watch(self, holder: bytes, left: int) -> None:
+    def _watch(self, holder: bytes, left_ms: int, asked: float) -> None:
         name = holder.decode(errors="replace")
         if not self._rival or self._rival[0] != holder:
             log.info('model "%s" is leased to %s; waiting to see whether that service is alive', self._model, name)
-        elif left > self._rival[1] or left == -1:  # It was renewed, or will never run out.
+            self._rival = holder, time.monotonic() + left_ms / 1000 + _SLACK
+        elif asked + left_ms / 1000 > self._rival[1] or left_ms == -1:  # It was renewed, or will never run out.
             raise ModelTaken(
                 f'another service is already publishing model "{self._model}" to this Redis: {name}. '
                 "Stop that one, or give this one another --model or --redis."
             )
-        self._rival = holder, left
 
 
 def claim(url: str, model: str, owner: str) -> None:
