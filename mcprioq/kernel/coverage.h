@@ -8,7 +8,7 @@
 
 /* A sample sees at most this many of a source's likeliest edges, which bounds its cost (G6). */
 #define COVERAGE_DEPTH 256
-#define COVERAGE_CELLS 1024
+#define COVERAGE_CELLS 765
 
 /* What one class of cases has taught: a correction to their odds. */
 typedef struct {
@@ -33,9 +33,10 @@ typedef struct {
 /* A list on its way from the likeliest edge down. Private to coverage.c. */
 typedef struct {
     const coverage_state *state;
-    double known;  /* the chance that the next transition takes one of the source's edges */
-    double missed; /* the chance, if so, that it takes none of those added */
-    double total, rest, edges_left, discount;
+    coverage_source source, left; /* all of its edges, and those not yet added */
+    double known;                 /* the chance that the next transition takes one of the source's edges */
+    double missed;                /* the chance, if so, that it takes none of those added */
+    double discount;              /* in events, off every count */
 } coverage_list;
 
 /* Starts an empty list. */
@@ -53,8 +54,9 @@ uint32_t coverage_gap(const coverage_state *);
 
 /* Learns from one sampled transition, before it is counted. `items` are the source's first `length` edges, with only
  * `count` set. `hit` is the destination's place among them, `length` if it is an edge further down, and SIZE_MAX if it
- * is no edge yet. No item past the hit is read, and none at all for SIZE_MAX. */
-void coverage_learn(coverage_state *, coverage_source, const mcq_item *items, size_t length, size_t hit);
+ * is no edge yet. `count` is that edge's. No item past the hit is read, and none at all for SIZE_MAX. */
+void coverage_learn(coverage_state *, coverage_source, const mcq_item *items, size_t length, size_t hit,
+                    uint64_t count);
 
 /* The "coverage" section of a saved chain. `out` holds COVERAGE_SAVED_MAX bytes. Loading takes untrusted bytes, and
  * changes nothing if it refuses them. */
