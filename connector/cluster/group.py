@@ -1,0 +1,153 @@
+"""Membership of a consumer group, which is all that decides who works on which partition."""
+
+import queue
+import threading
+from collections.abc import Iterable, Sequence
+from concurrent.futures import wait
+from dataclasses import dataclass, field
+from typing import Any
+
+from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaException, TopicPartition
+from confluent_kafka.admin import AdminClient
+
+from ..kafka.clients import make_consumer
+from ..service.progress import Partition
+from ..settings import KafkaSettings
+from .background import background
+from .faults import Interrupted, check_curable, interruptible
+
+HANDOVER_SECONDS = 120.0  # well within max.poll.interval.ms, after which the group goes on without us
+# The new protocol has neither: the broker decides.
+CLASSIC = {
+    "partition.assignment.strategy": "cooperative-sticky",
+    "session.timeout.ms": 10_000,
+    "heartbeat.interval.ms": 1000,
+}
+
+
+@dataclass(eq=False)
+class Grant:
+    """The right to one partition, from its assignment until it is released or lost."""
+
+    partition: Partition
+    revoked: bool = False  # the group wants it back: store what is done, then release it
+    lost: bool = False  # another member may have it already: store nothing
+    released: threading.Event = field(default_factory=threading.Event)
+
+
+class Group:
+    """A member that reads nothing. Its owner fetches what it is granted with a consumer of its own.
+
+    So the member has a thread to itself, where a rebalance can wait for a handover while other partitions keep
+    running, and no rebalance happens in the middle of a batch.
+    """
+
+    def __init__(self, settings: KafkaSettings, name: str, topics: Sequence[str], worker: int) -> None:
+        ours = {"group.id": name}
+        if static := settings.kafka.get("group.instance.id"):
+            ours["group.instance.id"] = f"{static}-{worker}"
+        self.name = name
+        self.joined = False
+        self._consumer = make_consumer(settings.model_copy(update={"kafka": settings.kafka | ours}), CLASSIC)
+        self._grants: dict[Partition, Grant] = {}
+        self._new: queue.SimpleQueue[Grant] = queue.SimpleQueue()
+        self._unpaused = False
+        self._metadata: Any = None
+        self._leaving = False
+        self._consumer.subscribe(list(topics), on_assign=self._assign, on_revoke=self._revoke, on_lost=self._lose)
+        self._thread = background(self._run)
+
+    def new_grants(self) -> list[Grant]:
+        """Those made since the last call. Raises what ended the membership, if anything did."""
+        if self._thread.done():
+            self._thread.result()
+        return [self._new.get() for _ in range(self._new.qsize())]
+
+    def proof(self, grants: Iterable[Grant]) -> Any:
+        """The metadata by which the coordinator refuses a transaction unless we still hold these. For any thread.
+
+        The coordinator checks the member's generation, not its partitions. A grant is marked lost before the member
+        joins a later generation, so the metadata is read first and the marks second.
+        """
+        metadata = self._metadata
+        if metadata is None or any(grant.lost for grant in grants):
+            raise Interrupted("the consumer group has gone on without this member")
+        return metadata
+
+    def leave(self, timeout: float) -> None:
+        """Give up every grant at once."""
+        self._leaving = True
+        for grant in list(self._grants.values()):
+            grant.released.set()
+        wait([self._thread], timeout)
+
+    def _run(self) -> None:
+        while not self._leaving:
+            event = self._consumer.poll(0.1)
+            if event is not None and (error := event.error()):
+                check_curable(error, self.name)
+                if error.fatal():
+                    raise KafkaException(error)
+            if self._unpaused:
+                self._consumer.pause(self._consumer.assignment())
+                self._unpaused = False
+            self._note_generation()
+        self._consumer.close()
+
+    def _note_generation(self) -> None:
+        # An expelled classic member has no id, and the coordinator lets a transaction with no id pass unchecked.
+        metadata: Any = self._consumer.consumer_group_metadata()
+        member = self._consumer.memberid()
+        self._metadata = metadata if member and member.encode() in metadata else None
+
+    def _assign(self, _: Consumer, partitions: list[TopicPartition]) -> None:
+        self._note_generation()
+        for assigned in partitions:
+            grant = Grant((assigned.topic, assigned.partition))
+            self._grants[grant.partition] = grant
+            self._new.put(grant)
+        self.joined = self._unpaused = True
+
+    def _revoke(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        if not self._leaving:
+            self._note_generation()
+            grants = [grant for gone in partitions if (grant := self._grants.get((gone.topic, gone.partition)))]
+            for grant in grants:
+                grant.revoked = True
+            all(grant.released.wait(HANDOVER_SECONDS) for grant in grants)  # gives up at the first that is late
+        self._drop(partitions)
+
+    def _lose(self, _: Consumer, partitions: list[TopicPartition]) -> None:
+        self.joined = False
+        self._drop(partitions)
+
+    def _drop(self, partitions: list[TopicPartition]) -> None:
+        for gone in partitions:
+            if grant := self._grants.pop((gone.topic, gone.partition), None):
+                grant.lost = True
+
+
+@dataclass(frozen=True)
+class Committed:
+    """An offset that this cluster has committed to a group."""
+
+    offset: int
+    decoding: str  # the decoding settings under which a message had been counted by then, if any
+
+
+def stamp(lineage: str, decoding: str) -> str:
+    """The metadata of our commits. It tells them from those of a single host or of an earlier cluster."""
+    return f"{lineage}:{decoding}"
+
+
+def read_committed(admin: AdminClient, group: str, lineage: str) -> dict[Partition, Committed]:
+    """Ask the group's coordinator. Blocks for a few seconds at most, then raises Interrupted."""
+    with interruptible(group):
+        [future] = admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)], request_timeout=5).values()
+        found = future.result().topic_partitions
+    prefix = stamp(lineage, "")
+    return {
+        (one.topic, one.partition): Committed(one.offset, one.metadata.removeprefix(prefix))
+        for one in found
+        if (one.metadata or "").startswith(prefix)
+    }

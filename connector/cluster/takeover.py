@@ -1,0 +1,58 @@
+"""Taking a shard: from the group's grant to a restored chain that only this member may store."""
+
+from typing import NamedTuple
+
+from mcprioq import BadChainFile, Chain, ChainFull
+
+from ..errors import CommandError
+from ..kafka.brokers import Brokers
+from ..service.progress import Progress
+from ..service.reader import Assignment, resume_at
+from ..service.shard import Shard
+from ..settings import RunSettings
+from .faults import interruptible
+from .group import Grant, Group, read_committed
+from .state import ShardState
+from .topics import Layout, grow
+
+
+class Taken(NamedTuple):
+    state: ShardState
+    shard: Shard
+    assignment: Assignment
+
+
+def take(settings: RunSettings, layout: Layout, group: Group, grant: Grant) -> Taken:
+    """Fence the shard's last owner, restore its checkpoint and claim it. Blocks; raises Interrupted or CommandError."""
+    at = topic, number = grant.partition
+    with interruptible(settings.group), Brokers(settings) as brokers:
+        # A member that is cut off from the coordinator may not know that it was expelled. It must fence nobody.
+        read_committed(brokers.admin, group.name, layout.lineage)
+        group.proof([grant])
+        if number >= layout.shards:
+            grow(settings, brokers, number + 1)
+        feed = brokers.describe([topic]).topics[topic]
+        state = ShardState(settings, layout, group, grant)
+        shard = _restore(settings, layout, state.checkpoint, f"shard {number}")
+        state.checkpoint = None
+        earliest, end = brokers.watermarks([feed._replace(partitions=(number,))])[at]
+    shard.follow_topics({topic: feed.id})
+    start = resume_at(at, shard.progress.tally.offsets.get(at, earliest), earliest, end)
+    state.claim(start, shard.progress.decoding)
+    return Taken(state, shard, Assignment({at: start}, {at: end}, {topic: feed.id}))
+
+
+def _restore(settings: RunSettings, layout: Layout, data: bytes | None, name: str) -> Shard:
+    chain = Chain(max_bytes=settings.max_memory)
+    if data is None:
+        shard = Shard(chain, Progress(settings.model, layout.cluster_id), settings, name)
+    else:
+        try:
+            shard = Shard.restore(chain, data, f'the checkpoint of {name} in topic "{layout.state}"', settings, name)
+        except ChainFull:
+            raise CommandError(f"{name} alone does not fit in --max-memory. Raise that.") from None
+        except BadChainFile as error:
+            raise CommandError(str(error)) from None
+        shard.check_origin(settings.model, layout.cluster_id)
+    chain.track_hits(settings.threshold, settings.top, min_items=settings.min_items, calibrate=settings.calibrate)
+    return shard
