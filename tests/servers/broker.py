@@ -47,7 +47,7 @@ class Node(Server):
     """One broker, which is also a controller. Its data survives a restart."""
 
     def __init__(self, folder, properties, port, jvm):
-        folder.mkdir(parents=True)
+        folder.mkdir(parents=True, exist_ok=True)
         self.port = port
         self._folder = folder
         self._config = folder / "server.properties"
@@ -56,7 +56,8 @@ class Node(Server):
         self._config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
 
     def format(self, cluster_id):
-        self._run("kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "--config", self._config)
+        options = ("--ignore-formatted", f"--cluster-id={cluster_id}", "--config", self._config)
+        self._run("kafka.tools.StorageTool", "format", *options)
 
     def start(self):
         """Returns at once, since a node cannot come up before its quorum: see `KafkaCluster.wait_until_ready`."""
@@ -67,13 +68,16 @@ class Node(Server):
 
 
 class KafkaCluster(Kafka):
-    """Brokers with a plaintext listener, a SASL_SSL one under ACLs and, if alone, listeners for `proxy()`."""
+    """Brokers with a plaintext listener, a SASL_SSL one under ACLs and, if alone, listeners for `proxy()`.
 
-    def __init__(self, folder, brokers=1, properties=None, jvm=QUICK_JVM):
-        folder = Path(folder)
+    A folder that was used before gives the same cluster, with its topics, on new ports.
+    """
+
+    def __init__(self, folder, brokers=1, properties=None, *, jvm=QUICK_JVM, tuning=IMPATIENT | SMALL):
+        folder = Path(folder).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         controllers = [free_port() for _ in range(brokers)]
-        common = IMPATIENT | SMALL | _quorum(controllers) | _security(folder)
+        common = tuning | _quorum(controllers) | _security(folder)
         self.nodes = []
         for index, controller in enumerate(controllers):
             port = free_port()
@@ -81,7 +85,9 @@ class KafkaCluster(Kafka):
             self.nodes.append(Node(folder / f"node-{index}", common | own | (properties or {}), port, jvm))
         super().__init__(",".join(f"127.0.0.1:{node.port}" for node in self.nodes))
 
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        cluster_id = (
+            base64.urlsafe_b64encode(uuid.uuid5(uuid.NAMESPACE_URL, folder.as_uri()).bytes).decode().rstrip("=")
+        )
         with contextlib.ExitStack() as on_failure:
             for node in self.nodes:
                 node.format(cluster_id)

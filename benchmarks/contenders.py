@@ -1,0 +1,166 @@
+"""Who runs on the topics, and how each is started. `run` returns one verified measurement."""
+
+import contextlib
+import hashlib
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from mcprioq import Chain
+from mcprioq.connector.kafka.clients import _CONSUMER as CONSUMER
+from tests.servers import Process
+from tests.servers.events import SCHEMAS
+from tests.servers.java import CACHE, classpath, java
+
+from .meter import measure, watch
+
+ROOT = Path(__file__).resolve().parents[1]
+STREAMS = ROOT / "benchmarks" / "peers" / "streams"
+STREAMS_JVM = ("-Xms2g", "-Xmx8g", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=error")
+LIBRARIES = (f"fastavro=={version('fastavro')}", f"redis[hiredis]=={version('redis')}", "orjson==3.13.0")
+PLAIN = (f"confluent-kafka=={version('confluent-kafka')}", *LIBRARIES)
+QUIX = ("quixstreams==3.28.1", *LIBRARIES)
+SLICE, SMALL_SLICE = 1_000_000, 200_000
+
+
+@dataclass
+class Contender:
+    title: str
+    layout: str = "user"
+    slices: dict[str, int] | None = None  # How many of each workload's events a slow one is given.
+
+    def prepare(self):
+        """Fetch what it needs."""
+
+    def close(self):
+        """Called after a workload's last round."""
+
+
+@dataclass
+class Ours(Contender):
+    workers: int = 1
+
+    def run(self, bench, workload):
+        topic = bench.topic(workload, self.layout)
+        with bench.trial() as trial:
+            service = trial.serve(topic, "--until-caught-up", workers=self.workers)
+            with attach(trial, service) as chain:
+                # It says "caught up" once its last checkpoint is written and its last list is in Redis.
+                marks = (lambda: chain.stats().transitions), (lambda: "caught up, with" in service.log)
+                result = measure(bench, service, workload.events, *marks)
+            service.succeed()
+            trial.verify(workload)
+        return result
+
+
+@dataclass
+class PythonPeer(Contender):
+    module: str = ""
+    leaves: str | None = "documents"  # in Redis
+    publish: bool = True
+    requirements: tuple[str, ...] = PLAIN
+
+    def prepare(self):
+        """Its own environment keeps its dependencies out of ours."""
+        folder = CACHE / f"peers-{hashlib.sha256(repr((sys.version, self.requirements)).encode()).hexdigest()[:16]}"
+        if not (folder / "complete").exists():
+            subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+            install = [folder / "bin" / "pip", "install", "--quiet", "--disable-pip-version-check"]
+            subprocess.run([*install, *self.requirements], check=True)
+            (folder / "complete").touch()
+        return folder / "bin" / "python"
+
+    def run(self, bench, workload):
+        topic = bench.topic(workload, self.layout)
+        with bench.trial() as trial:
+            job = _job(bench, trial, topic, workload, publish=self.publish)
+            args = [self.prepare(), "-m", f"benchmarks.peers.{self.module}", job]
+            result = _follow(bench, trial.enter_context(Process(args, trial.folder / "log", cwd=ROOT)), workload)
+            if self.leaves:
+                trial.verify(workload, self.leaves)
+        return result
+
+
+@dataclass
+class Streams(Contender):
+    """One JVM serves all rounds of a workload, after a run that warms it and is not counted."""
+
+    store: str = "memory"
+    _running: contextlib.ExitStack | None = None
+
+    def prepare(self):
+        return classpath(STREAMS / "pom.xml")
+
+    def run(self, bench, workload):
+        if not self._running:
+            self._start(bench)
+            self._run(bench, workload.first(bench.scaled(SLICE)))
+        return self._run(bench, workload)
+
+    def close(self):
+        if self._running:
+            self._running.close()
+            self._running = None
+
+    def _start(self, bench):
+        self._running = contextlib.ExitStack()
+        reading, self._jobs = os.pipe()
+        self._running.callback(os.close, self._jobs)
+        args = [java(), *STREAMS_JVM, "-cp", self.prepare(), STREAMS / "StreamsPeer.java"]
+        log = bench.folder / f"streams-{self.store}-{self.layout}.log"
+        self._jvm = self._running.enter_context(Process(args, log, stdin=reading))
+        os.close(reading)
+
+    def _run(self, bench, workload):
+        topic = bench.topic(workload, self.layout)
+        with bench.trial() as trial:
+            self._jvm.log_file.write_text("")
+            job = _job(bench, trial, topic, workload, store=self.store, repartition=self.layout == "user")
+            os.write(self._jobs, f"{job}\n".encode())
+            result = _follow(bench, self._jvm, workload)
+            trial.verify(workload)
+        return result
+
+
+def attach(trial, service):
+    """The running service's chain, once it is restored."""
+    watch(service, (trial.state / "chain").exists)
+    return Chain.attach(trial.state / "chain")
+
+
+def _job(bench, trial, topic, workload, **more):
+    """Python peers get the service's own consumer properties, so that whatever tunes one tunes all."""
+    consumer = {"fetch.wait.max.ms": 10, **CONSUMER, "bootstrap.servers": bench.kafka.brokers, "group.id": trial.model}
+    schema = json.loads((SCHEMAS / "transition.avsc").read_text())
+    job = {"topic": topic, "events": workload.events, "consumer": consumer, "schema": schema}
+    return json.dumps(job | {"redis": bench.redis.url, "prefix": trial.prefix, "folder": str(trial.folder)} | more)
+
+
+def _follow(bench, peer, workload):
+    def said(word):
+        return lambda: f"clock: {word}" in peer.log
+
+    result = measure(bench, peer, workload.events, said("started"), said("finished"))
+    watch(peer, said("done"))
+    return result
+
+
+BOTH = {"msnbc": SLICE, "zipf": SLICE}
+BOTH_SMALL = {"msnbc": SMALL_SLICE, "zipf": SMALL_SLICE}
+CONTENDERS = {
+    "ours": Ours("MCPrioQ, one worker"),
+    "ours-2": Ours("MCPrioQ, two workers", workers=2),
+    "ours-batches": Ours("MCPrioQ, one worker, 100 transitions a message", "batches"),
+    "ceiling": PythonPeer("The ceiling: `consume()` and nothing else", module="ceiling", leaves=None),
+    "streams-memory": Streams("Kafka Streams, in-memory store, keyed by source", "source", {"zipf": SLICE}),
+    "streams-rocksdb": Streams("Kafka Streams, RocksDB, keyed by source", "source", {"zipf": SLICE}, store="rocksdb"),
+    "streams-user": Streams("Kafka Streams, in-memory store, keyed by user", "user", BOTH),
+    "counters-silent": PythonPeer("`Counter`s, publishing nothing", "user", BOTH, "counters", publish=False),
+    "counters": PythonPeer("`Counter`s, publishing the lists", "user", BOTH, "counters"),
+    "zincrby": PythonPeer("`ZINCRBY`, pipelined", "user", BOTH_SMALL, "zincrby", leaves="sorted sets"),
+    "quix": PythonPeer("Quix Streams, keyed by source", "source", BOTH_SMALL, "quix", requirements=QUIX),
+}

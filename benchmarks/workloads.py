@@ -1,0 +1,83 @@
+"""The streams that are measured. Each is the same in every run, and a shorter one is a prefix of a longer one."""
+
+import csv
+import gzip
+import itertools
+import random
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+MSNBC_FILE = Path(__file__).resolve().parents[2] / "shared" / "data" / "msnbc-views.csv.gz"
+MSNBC_EVENTS = 3_708_976
+SUCCESSORS = 1000
+USERS = 100_000
+EDGES_A_SOURCE = 10
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    events: int
+    generate: Callable[[], Iterator[tuple[str, str, str]]]  # user, source, destination
+
+    def __iter__(self):
+        return itertools.islice(self.generate(), self.events)
+
+    def first(self, events):
+        return replace(self, events=min(events, self.events))
+
+
+def msnbc(events):
+    """Real page views: all load is on 17 sources."""
+
+    def generate():
+        with gzip.open(MSNBC_FILE, "rt", newline="") as file:
+            for (user, src), (next_user, dst) in itertools.pairwise(itertools.islice(csv.reader(file), 1, None)):
+                if user == next_user:
+                    yield user, src, dst
+
+    return Workload("msnbc", events, generate)
+
+
+def zipf(events, items):
+    """Sources follow Zipf's law with exponent 1, and so does each source's choice among its own 1,000 successors."""
+
+    def generate():
+        draws = random.Random(1)
+        sources, choices = (partial(draws.choices, range(n), cum_weights=_harmonic(n)) for n in (items, SUCCESSORS))
+        while True:
+            for src, choice in zip(sources(k=10_000), choices(k=10_000), strict=True):
+                yield str(draws.randrange(USERS)), f"item-{src}", f"item-{_successor(src, choice, items)}"
+
+    return Workload(f"zipf{items}", events, generate)
+
+
+def graph(edges):
+    """Each edge of a graph once."""
+    return Workload(f"graph{edges}", edges, lambda: (_edge(number, edges) for number in range(edges)))
+
+
+def traffic(edges, events):
+    """That graph's edges, drawn uniformly: the worst case for caches."""
+
+    def generate():
+        draws = random.Random(2)
+        while True:
+            yield _edge(draws.randrange(edges), edges)
+
+    return Workload(f"traffic{edges}", events, generate)
+
+
+def _edge(number, edges):
+    src, choice = divmod(number, EDGES_A_SOURCE)
+    return str(number % USERS), f"item-{src}", f"item-{_successor(src, choice, edges // EDGES_A_SOURCE)}"
+
+
+def _successor(src, choice, items):
+    return (src * 7919 + choice * 104_729 + 1) % items
+
+
+def _harmonic(count):
+    return list(itertools.accumulate(1 / rank for rank in range(1, count + 1)))
