@@ -10,7 +10,7 @@ from uuid import UUID
 from ..errors import CommandError
 from ..settings import DecodeSettings
 from .faults import APICURIO_2
-from .fields import Fields, id_misfit, weight_misfit
+from .fields import Fields, batch_items, id_misfit, weight_misfit
 from .plan import Misfit, compile_plan
 from .results import Reason, Rejected
 from .schemas import BATCH, SINGLE_OBJECT, TRANSITION, BadSchema, Schema, read_schema
@@ -35,11 +35,7 @@ class Catalog:
         self._clock = clock
         self._refusals: dict[bytes, tuple[float, Reason, str]] = {}
         self._raw = settings.framing == "raw"
-        self.registry: Registry | None = None
-        if settings.registry and not self._raw:
-            from .registry import Registry  # a third of a second of imports, which most services never need
-
-            self.registry = Registry(settings)
+        self.registry = _connect(settings) if settings.registry and not self._raw else None
 
         given = {str(path): read_schema(path) for path in settings.schemas}
         if given or not self.registry:
@@ -48,7 +44,12 @@ class Catalog:
         self._known = {schema.frame: (name, schema) for name, schema in schemas.items()}
         self._only = list(schemas.items())[-1]
 
-        decisive = (self._fields, self._raw, bool(self.registry), sorted(schema.frame for schema in given.values()))
+        decisive = (
+            self._fields,
+            self._raw,
+            self.registry and self.registry.url,
+            sorted(schema.frame for schema in given.values()),
+        )
         self.identity = hashlib.sha256(repr(decisive).encode()).hexdigest()[:16]
 
     def plan(self, key: bytes) -> bytes:
@@ -100,9 +101,15 @@ class Catalog:
         """One schema that fits is enough: the others may be of other events on the topic, or of older versions."""
         misfits = []
         for name, schema in schemas.items():
-            root = schema.named["mcprioq.Transition"] if schema.frame == BATCH.frame else schema.root
+            root = batch_items(schema, schema.root) or schema.root
             misfit = id_misfit(schema, root, self._fields) or weight_misfit(schema, root, self._fields)
             if not misfit:
                 return
             misfits.append(f"in {name}, {misfit}.")
         raise CommandError("\n".join(misfits))
+
+
+def _connect(settings: DecodeSettings) -> "Registry":
+    from .registry import Registry  # slow to import, and many services have none
+
+    return Registry(settings)

@@ -25,6 +25,16 @@ def find_field(record: dict[str, Any], name: str) -> dict[str, Any] | None:
     return min(matches, key=lambda field: field["name"] != name, default=None)
 
 
+def batch_items(schema: Schema, type_: Any) -> Any:
+    """Return the type of a TransitionBatch's transitions, or None for any other type."""
+    kind, definition = schema.resolve(type_)
+    if kind != "record" or definition["name"] != "mcprioq.TransitionBatch":
+        return None
+    field = find_field(definition, "transitions")
+    kind, definition = schema.resolve(field["type"] if field else "null")
+    return definition["items"] if kind == "array" else None
+
+
 def kinds_at(schema: Schema, type_: Any, path: str) -> set[str]:
     """Return the kinds of value that a path may lead to, through any branches of the unions on its way."""
     kind, definition = schema.resolve(type_)

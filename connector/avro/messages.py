@@ -19,7 +19,7 @@ def next_offsets(messages: list[Message], count: int) -> dict[Partition, int]:
 
 def by_partition(messages: list[Message]) -> dict[Partition | None, list[Message]]:
     """Split a batch, in its order. The client's error events go under None."""
-    groups = defaultdict(list)
+    groups: defaultdict[Partition | None, list[Message]] = defaultdict(list)
     for partition, start, end in _runs(messages, len(messages)):
         groups[partition] += messages[start:end]
     return dict(groups)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 from typing import Any
 
-from .fields import WEIGHT_KINDS, Fields, find_field, id_misfit, weight_misfit
+from .fields import WEIGHT_KINDS, Fields, batch_items, find_field, id_misfit, weight_misfit
 from .schemas import Schema
 
 _SIZES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
@@ -75,15 +75,11 @@ class _Compiler:
         kind, definition = self._schema.resolve(type_)
         if kind == "union":
             return _Node(Op.UNION, [self.message(branch) for branch in definition])
-        if kind == "record" and definition["name"] == "mcprioq.TransitionBatch":
-            return _record([self._batch_field(field) for field in definition["fields"]])
-        return self._transition(type_)
-
-    def _batch_field(self, field: dict[str, Any]) -> _Node:
-        kind, definition = self._schema.resolve(field["type"])
-        if field["name"] == "transitions" and kind == "array":
-            return _Node(Op.EACH, [self._transition(definition["items"])])
-        return self._skip(field["type"])
+        items = batch_items(self._schema, type_)
+        if items is None:
+            return self._transition(type_)
+        each, taken = _Node(Op.EACH, [self._transition(items)]), find_field(definition, "transitions")
+        return _record([each if field is taken else self._skip(field["type"]) for field in definition["fields"]])
 
     def _transition(self, type_: Any) -> _Node:
         fields = self._fields
@@ -128,7 +124,7 @@ class _Compiler:
             case "string" | "bytes":
                 return _Node(Op.SKIP_BYTES)
             case "fixed":
-                return _Node(Op.SKIP, size=_fixed_size(definition))
+                return _Node(Op.SKIP, size=min(definition["size"], _TOO_LARGE))
             case "array":
                 return _Node(Op.SKIP_ARRAY, [self._skip(definition["items"])])
             case "map":
@@ -156,17 +152,10 @@ def _id(kind: str, definition: Any, ends: int) -> _Node | None:
     if kind == "enum":  # its index picks a symbol, as a union's picks a branch
         return _Node(Op.UNION, [_Node(Op.ID_SYMBOL, ends=ends, text=name.encode()) for name in definition["symbols"]])
     if kind == "fixed":
-        size = _fixed_size(definition)
+        size = min(definition["size"], _TOO_LARGE)
         return _Node(Op.ID_UUID if logical == "uuid" and size == 16 else Op.ID_FIXED, size=size, ends=ends)
     op = {"string": Op.ID_BYTES, "bytes": Op.ID_BYTES, "int": Op.ID_INT, "long": Op.ID_LONG}.get(kind)
     return _Node(op, ends=ends) if op else None
-
-
-def _fixed_size(definition: dict[str, Any]) -> int:
-    size = definition["size"]
-    if not isinstance(size, int) or size < 0:
-        raise Misfit(f"the fixed type {definition['name']} has no valid size")
-    return min(size, _TOO_LARGE)
 
 
 def _record(fields: list[_Node]) -> _Node:

@@ -29,10 +29,14 @@ class Registry:
     """Each method blocks for up to the time-out per request, and may raise RegistryUnavailable."""
 
     def __init__(self, settings: RegistrySettings) -> None:
-        self._url = re.sub(r"(?<=://)[^/,]*@", "", str(settings.registry))
+        self.url = re.sub(r"(?<=://)[^/,]*@", "", str(settings.registry))  # without its password
         try:
             self._client = SchemaRegistryClient(_DEFAULTS | settings.registry_config())
-        except (ValueError, TypeError, OSError) as error:
+        except OSError as error:
+            raise CommandError(
+                f"cannot use the registry's ssl.ca.location, ssl.certificate.location or ssl.key.location: {error}."
+            ) from None
+        except (ValueError, TypeError) as error:
             raise CommandError(logs.redact(f"bad --registry or --registry-property: {error}.")) from None
 
     def close(self) -> None:
@@ -52,7 +56,7 @@ class Registry:
         with self._asking():
             found = self._find(id_)
             if found is None:
-                raise Rejected(Reason.UNKNOWN_SCHEMA, f"the registry at {self._url} has no schema {id_}")
+                raise Rejected(Reason.UNKNOWN_SCHEMA, f"the registry at {self.url} has no schema {id_}")
             if found.schema_type not in (None, "AVRO"):
                 raise Rejected(Reason.UNUSABLE_SCHEMA, f"schema {id_} is {found.schema_type}, and only Avro is read")
             references = list(self._references(found, set()))
@@ -72,7 +76,7 @@ class Registry:
                 if error.http_status_code not in (409, 422):
                     raise
                 raise CommandError(
-                    f'the registry at {self._url} refuses our schema under the subject "{subject}": '
+                    f'the registry at {self.url} refuses our schema under the subject "{subject}": '
                     f"{error.error_message}. Send to a --topic of its own, or relax that subject's compatibility."
                 ) from None
 
@@ -113,7 +117,7 @@ class Registry:
         except (Rejected, CommandError):
             raise
         except Exception as error:  # the client passes on whatever its HTTP, TLS, OAuth and JSON libraries raise
-            raise RegistryUnavailable(logs.redact(f"the registry at {self._url} {_diagnose(error)}")) from None
+            raise RegistryUnavailable(logs.redact(f"the registry at {self.url} {_diagnose(error)}")) from None
 
 
 def _diagnose(error: Exception) -> str:
@@ -133,4 +137,4 @@ def _diagnose(error: Exception) -> str:
         return f"has a certificate that is not trusted ({error}). Set the registry property ssl.ca.location."
     if isinstance(error, ValueError | TypeError | KeyError | AttributeError):
         return "did not answer as a Schema Registry does. Check the address and the path in --registry."
-    return f"cannot be reached ({error or type(error).__name__}). Check --registry, and that it is running."
+    return f"cannot be reached ({str(error) or type(error).__name__}). Check --registry, and that it is running."

@@ -26,6 +26,11 @@ class Schema:
     root: Any
     named: dict[str, Any]
 
+    def __post_init__(self) -> None:
+        for name, type_ in self.named.items():
+            if type_["type"] == "fixed" and not (isinstance(type_["size"], int) and type_["size"] >= 0):
+                raise BadSchema(f"the fixed type {name} has no valid size")
+
     @classmethod
     def parse(cls, text: str, references: Iterable[str] = ()) -> Self:
         """Parse `text` after the texts that it refers to, each after its own. Raises BadSchema."""

@@ -45,7 +45,7 @@ def main(settings: SendSettings) -> int:
         raise CommandError("\n".join([*faults, account(sender, transfer.last)]))
 
     messages = f" in {sender.messages:,} messages" if settings.batch else ""
-    skipped = f" Skipped {reader.skipped:,} bad rows." if reader.skipped else ""
+    skipped = f" Bad rows skipped: {reader.skipped:,}." if reader.skipped else ""
     print(f'Sent {sender.transitions:,} transitions{messages} to topic "{settings.topic}".{skipped}')
     return 0
 

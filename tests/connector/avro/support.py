@@ -1,0 +1,71 @@
+"""Schemas, values and messages, made without the product's own encoder."""
+
+import io
+import json
+from importlib.resources import files
+
+import fastavro
+from confluent_kafka import Message
+from fastavro.schema import fingerprint, to_parsing_canonical_form
+
+TRANSITION = json.loads((files("mcprioq.schemas") / "transition.avsc").read_text())
+BATCH = json.loads((files("mcprioq.schemas") / "transition_batch.avsc").read_text())
+
+
+def record(name="Event", /, **fields):
+    return {"type": "record", "name": name, "fields": [{"name": key, "type": type_} for key, type_ in fields.items()]}
+
+
+def array(items):
+    return {"type": "array", "items": items}
+
+
+def bare(schema, value):
+    out = io.BytesIO()
+    fastavro.schemaless_writer(out, schema, value)
+    return out.getvalue()
+
+
+def long(value):
+    return bare("long", value)
+
+
+def framed(schema, value):
+    crc = fingerprint(to_parsing_canonical_form(schema), "CRC-64-AVRO")
+    return b"\xc3\x01" + bytes.fromhex(crc) + bare(schema, value)
+
+
+def prefix(schema_id):
+    return b"\0" + schema_id.to_bytes(4)
+
+
+def as_record(row):
+    return dict(zip(("src", "dst", "weight"), row, strict=False))
+
+
+def single(*row):
+    return framed(TRANSITION, as_record(row))
+
+
+def batch(rows):
+    return framed(BATCH, {"transitions": [as_record(row) for row in rows]})
+
+
+def messages(*values, topic="t", partition=0, offset=0, **more):
+    return [
+        Message(topic=topic, partition=partition, offset=at, value=value, **more)
+        for at, value in enumerate(values, offset)
+    ]
+
+
+def rows_of(decoder, *values, **more):
+    result = decoder.decode(messages(*values, **more))
+    assert (result.rejects, result.stop, result.accepted) == ([], None, len(values))
+    return result.rows
+
+
+def reject_of(decoder, value, **more):
+    """The reason and the detail, as one text."""
+    result = decoder.decode(messages(value, **more))
+    assert (result.rows, result.done, result.accepted, len(result.rejects)) == ([], 1, 0, 1)
+    return f"{result.rejects[0].reason}: {result.rejects[0].detail}"

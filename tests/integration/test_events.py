@@ -1,0 +1,131 @@
+"""A company's own topic: real producers, Kafka and a registry, through `mcprioq run` to the lists."""
+
+import json
+import random
+
+import pytest
+from confluent_kafka.schema_registry import (
+    Schema,
+    SchemaReference,
+    SchemaRegistryClient,
+    header_schema_id_serializer,
+)
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+
+from tests.connector.avro.support import array, bare, batch, long, prefix, record, single
+from tests.recount import assert_equals_recount, recount
+from tests.servers.apicurio import Apicurio
+from tests.servers.registry import Registry
+
+PAGE = record("shop.Page", id="string", tags=array("string"))
+CLICK_1 = record("shop.Click", page="shop.Page", referrer=["null", "string"])
+CLICK_2 = record("shop.Click", extra={"type": "map", "values": "long"}, referrer=["string", "null"], page="shop.Page")
+FLAGS = ("--src-field", "referrer", "--dst-field", "page.id")
+PLAIN = record(src="string", dst="string")
+AB = b"\x02a\x02b"
+
+
+@pytest.fixture
+def run(mcprioq, kafka, topic, redis_server, model):
+    where = ("--brokers", kafka.brokers, "--topic", topic, "--redis", redis_server.url, "--model", model)
+    return lambda *flags, **more: mcprioq("run", *where, "--workers", 1, "--until-caught-up", *flags, **more)
+
+
+def produce_clicks(kafka, topic, url, config):
+    """With Confluent's serializer, in two versions of a schema that refers to another."""
+    client, producer, rng = SchemaRegistryClient({"url": url}), kafka.producer(), random.Random(1)
+    client.register_schema("page", Schema(json.dumps(PAGE), "AVRO"))
+    rows = []
+    for version in (CLICK_1, CLICK_2):
+        schema = Schema(json.dumps(version), "AVRO", [SchemaReference("shop.Page", "page", 1)])
+        serialize = AvroSerializer(client, schema, conf=config | {"subject.name.strategy.type": "TOPIC"})
+        for _ in range(300):
+            rows.append((f"p{rng.randrange(5)}", f"p{rng.randrange(9)}"))
+            click = {"referrer": rows[-1][0], "page": {"id": rows[-1][1], "tags": ["x"]}, "extra": {"n": 1}}
+            context = SerializationContext(topic, MessageField.VALUE, headers=[])
+            producer.produce(topic, serialize(click, context), rng.randbytes(4), headers=context.headers)
+    assert producer.flush(60) == 0
+    return rows
+
+
+def test_a_real_registry_serves_evolving_schemas_and_those_of_send(
+    run, mcprioq, kafka, topic, redis_server, model, server_folder
+):
+    with Apicurio(server_folder) as registry:
+        send = ("send", "-", "--brokers", kafka.brokers, "--topic", topic, "--registry", registry.url)
+        for flags in ((), (), ("--batch", 5)):
+            mcprioq(*send, *flags, stdin="src,dst,weight\np1,sent,7\n").succeed()
+        rows = produce_clicks(kafka, topic, registry.url, {}) + [("p1", "sent", 7)] * 3
+        kafka.produce(topic, [prefix(12345) + AB])
+        service = run("--registry", registry.url, *FLAGS).succeed()
+    assert_equals_recount(redis_server.client, model, recount(rows))
+    assert "has no schema 12345" in service.log
+
+
+def test_header_ids_are_read_over_tls_with_a_password_once_the_registry_is_back(
+    run, kafka, topic, redis_server, model, certificate, monkeypatch
+):
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate.cert_file))
+    with Registry(user_info="ann:s3cret", certificate=certificate) as registry:
+        url = registry.url.replace("//", "//ann:s3cret@")
+        rows = produce_clicks(kafka, topic, url, {"schema.id.serializer": header_schema_id_serializer})
+        monkeypatch.undo()
+        registry.fail = 503
+        service = run(
+            *FLAGS, f"--registry-property=ssl.ca.location={certificate.cert_file}", env={"MCPRIOQ_REGISTRY": url}
+        )
+        service.wait_for_log("HTTP 503")
+        registry.fail = None
+        service.succeed()
+    assert_equals_recount(redis_server.client, model, recount(rows))
+    assert service.log.count("HTTP 503") == 1 and "s3cret" not in service.log and "unknown_schema" not in service.log
+
+
+def test_whatever_else_is_on_the_topic_is_rejected_by_offset_and_the_rest_counts(
+    run, kafka, topic, redis_server, model
+):
+    bad = {
+        b'{"src": "a", "dst": "b"}': "framing: .*JSON",
+        b"": "framing: the value is empty",
+        prefix(1) + AB: "framing: .*--registry",
+        single("a", "b") + b"\0": "malformed",
+        batch([("a", "b"), ("a", "")]): "bad_id",
+        single("a", "b", -1): "bad_weight",
+        batch([])[:10] + long(2**40): "over_limit",
+        batch([("a", "c"), ("z", "z", 1e13), ("z", "z", 1e13)]): "overflow",
+    }
+    kafka.produce(topic, [single("a", "b"), *bad, None, batch([("a", "b"), ("b", "c", 2)])], partition=0, key=b"\xff")
+    service = run().succeed()
+    assert_equals_recount(redis_server.client, model, recount([("a", "b"), ("a", "b"), ("b", "c", 2)]))
+    for offset, words in enumerate(bad.values(), 1):
+        service.wait_for_log(f"partition 0 offset {offset}: {words}")
+
+
+def test_a_header_whose_name_is_not_utf8_does_not_matter(run, kafka, topic, redis_server, model):
+    with Registry() as registry:
+        frame = prefix(registry.add(PLAIN))
+        kafka.produce(topic, [frame + AB], headers=[(b"\xff", b"x")])
+        kafka.produce(topic, [AB], headers=[(b"\xff", b"x"), ("__value_schema_id", frame), (b"\xfe", None)])
+        run("--registry", registry.url).succeed()
+    assert_equals_recount(redis_server.client, model, recount([("a", "b")] * 2))
+
+
+def test_bare_avro_needs_its_flag(run, kafka, topic, redis_server, model, tmp_path):
+    schema = record(seconds="float", trip=record("Trip", origin="long", goal="int"))
+    (tmp_path / "trip.avsc").write_text(json.dumps(schema))
+    kafka.produce(topic, [bare(schema, {"seconds": 2.5, "trip": {"origin": -7, "goal": 8}})] * 4)
+    flags = (
+        "--schema",
+        "trip.avsc",
+        "--src-field",
+        "trip.origin",
+        "--dst-field",
+        "trip.goal",
+        "--weight-field",
+        "seconds",
+    )
+    guessing = run(*flags)
+    assert guessing.wait() == 1 and "--framing raw" in guessing.log
+    run(*flags, "--framing", "raw").succeed()
+    assert_equals_recount(redis_server.client, model, recount([("-7", "8", 10)]))
