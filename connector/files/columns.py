@@ -9,6 +9,8 @@ from ..settings import FileSettings
 from .rows import quote
 from .streams import UNDECODED
 
+HEADER_WITHIN = 100  # lines or records
+
 
 class Columns(NamedTuple):
     """Names as the file spells them."""
@@ -33,6 +35,8 @@ def choose(file: str, names: Sequence[str], settings: FileSettings) -> Columns:
     """Find each flag's column, or the one with the flag's own name. An empty --weight or --time means none."""
     present = {plain(name) for name in names}
     if settings.src or settings.dst:
+        if settings.session or settings.item:
+            raise CommandError("rows are pairs (--src, --dst) or visits (--session, --item). Pass the flags of one.")
         visits = False
     elif settings.session or settings.item:
         visits = True

@@ -6,12 +6,11 @@ from itertools import islice
 
 from ..errors import CommandError
 from ..settings import FileSettings
-from .columns import Columns, MissingColumn, choose, plain
+from .columns import HEADER_WITHIN, Columns, MissingColumn, choose, plain
 from .rows import Row, Table
 from .spreadsheet import HEADER
 
 DELIMITERS = ",\t;|"
-HEADER_WITHIN = 100  # lines
 
 # The default refuses cells over 128 KiB, which a column that we do not use may well hold.
 csv.field_size_limit(1 << 24)

@@ -1,5 +1,6 @@
 """The one reader of transitions, for `send`, `demo` and `evaluate`."""
 
+import gzip
 import io
 import logging
 import os
@@ -10,7 +11,8 @@ from pathlib import Path
 
 from ..errors import CommandError
 from ..settings import FileSettings
-from .delimited import HEADER_WITHIN, read_delimited
+from .columns import HEADER_WITHIN
+from .delimited import read_delimited
 from .progress import progress_bar
 from .records import read_avro, read_json_lines
 from .rows import Ambiguous, BadRow, Table
@@ -65,8 +67,12 @@ class Reader:
                 try:
                     with open_bytes(path, advance) as (magic, stream):
                         yield from self._transitions(self._table(path, magic, stream), sessions)
-                except (OSError, EOFError, zlib.error, UnicodeError) as error:
-                    raise CommandError(f"{self.name} cannot be read to its end: {error}") from None
+                except (gzip.BadGzipFile, EOFError, zlib.error, UnicodeError) as error:
+                    raise CommandError(
+                        f"{self.name} is damaged or cut short, after {self.rows:,} rows: {error}"
+                    ) from None
+                except OSError as error:
+                    raise CommandError(f"cannot read {self.name}: {error.strerror}.") from None
         if self.skipped > REPORTED_BAD_ROWS:
             self._warn(f"skipped {self.skipped:,} bad rows in all; the first {REPORTED_BAD_ROWS} are named above.")
 
@@ -90,7 +96,7 @@ class Reader:
         if gap is not None and not table.visits:
             raise CommandError(f"--session-gap splits visits, but {self.name} is read as pairs. See --session, --item.")
         visits, drop_repeats = table.visits, self._settings.drop_repeats
-        values = Values(table, self._settings)
+        values = Values(table, self._settings, lambda message: self._warn(f"{self.name}: {message}"))
         parse = values.parse
         in_order = True
         for line, cells in values:

@@ -5,14 +5,14 @@ import json
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 from uuid import UUID
 
 from ..errors import CommandError
 from ..settings import FileSettings
-from .columns import choose
-from .rows import Row, Table, quote
+from .columns import HEADER_WITHIN, Columns, MissingColumn, choose
+from .rows import BadRow, Row, Table, quote
 
 Record = tuple[int, dict[str, Any] | str]  # as in a Row, text is the reason why there is no record
 
@@ -56,21 +56,32 @@ def _parse_avro(file: str, stream: io.BufferedReader) -> Iterator[Record]:
         raise CommandError(f"{file} is damaged or cut short after {number:,} Avro records: {cause}") from None
 
 
+def _find_columns(
+    file: str, unit: str, records: Iterator[Record], settings: FileSettings
+) -> tuple[list[Record], Columns]:
+    """Read up to the first record that has the wanted fields. Those before it will be bad rows."""
+    head: list[Record] = []
+    failure: CommandError | None = None
+    for number, record in islice(records, HEADER_WITHIN):
+        head.append((number, record))
+        if isinstance(record, str):
+            failure = failure or BadRow(file, unit, number, record)
+            continue
+        try:
+            return head, choose(file, list(_names(record)), settings)
+        except MissingColumn as error:
+            failure = failure or error
+    raise failure or CommandError(f"{file} is empty.")
+
+
 def _table(file: str, unit: str, records: Iterator[Record], settings: FileSettings) -> Table:
-    """Take the names from the first record. A later one may still bring a `weight` or a `time`."""
-    first = next(records, None)
-    if first is None:
-        if unit == "line":
-            raise CommandError(f"{file} is empty.")
-        return Table(iter(()), bool(settings.session_gap), unit)
-    if isinstance(first[1], str):
-        raise CommandError(f"{file}, {unit} {first[0]}: {first[1]}")
-    columns = choose(file, list(_names(first[1])), settings)
+    head, columns = _find_columns(file, unit, records, settings)
+    # Records differ, so one further on may still bring a weight or a time.
     weight = columns.weight or ("weight" if settings.weight is None else None)
     time = columns.time or ("time" if settings.time is None else None)
 
     def rows() -> Iterator[Row]:
-        for number, record in chain([first], records):
+        for number, record in chain(head, records):
             if isinstance(record, str):
                 yield number, record
                 continue

@@ -37,7 +37,7 @@ _MARKS = {
 # Undecodable bytes become a lone surrogate. No id may hold one, so they matter only in the columns that are used, and
 # are reported there with their line.
 UNDECODED = "\udcff"
-codecs.register_error("mcprioq.mark", lambda error: (UNDECODED, error.end))  # type: ignore[attr-defined]
+codecs.register_error("mcprioq.mark", lambda error: (UNDECODED, error.end))
 
 
 class _Peeked(io.RawIOBase):

@@ -1,5 +1,6 @@
 """Turns a table's text cells into checked ids, weights and times."""
 
+import unicodedata
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -22,7 +23,8 @@ T = TypeVar("T")
 class Values:
     """Iterates over a table's rows, and parses the current one on request."""
 
-    def __init__(self, table: Table, settings: FileSettings) -> None:
+    def __init__(self, table: Table, settings: FileSettings, warn: Callable[[str], None]) -> None:
+        self._warn = None if table.exported else warn
         self._table = table
         self._ahead: deque[Row] = deque()
         self._roles = ("session", "item") if table.visits else ("source", "destination")
@@ -42,9 +44,9 @@ class Values:
         if self._table.exported:
             first, second = unescape(first), unescape(second)
         if not (0 < len(first) <= MAX_ID and first.isascii()):
-            _check_id(self._roles[0], first)
+            self._check_id(self._roles[0], first)
         if not (0 < len(second) <= MAX_ID and second.isascii()):
-            _check_id(self._roles[1], second)
+            self._check_id(self._roles[1], second)
         return (
             first,
             second,
@@ -64,17 +66,22 @@ class Values:
                     return parse(cell)
         return parse(cell)
 
-
-def _check_id(role: str, id: str) -> None:
-    if not id:
-        raise ValueError(f"the {role} is empty.")
-    try:
-        size = len(id.encode())
-    except UnicodeEncodeError:
-        shown = quote(id.replace(UNDECODED, "\ufffd"))
-        raise ValueError(
-            f"the {role} {shown} is not valid in the file's encoding. If that is not UTF-8, name it with --encoding, "
-            "such as cp1252 for a Western European Windows file."
-        ) from None
-    if size > MAX_ID:
-        raise ValueError(f"the {role} {quote(id)} has {size:,} bytes, and an id may have {MAX_ID:,}.")
+    def _check_id(self, role: str, id: str) -> None:
+        if not id:
+            raise ValueError(f"the {role} is empty.")
+        try:
+            size = len(id.encode())
+        except UnicodeEncodeError:
+            shown = quote(id.replace(UNDECODED, "\ufffd"))
+            raise ValueError(
+                f"the {role} {shown} is not valid in the file's encoding. If that is not UTF-8, name it with "
+                "--encoding, such as cp1252 for a Western European Windows file."
+            ) from None
+        if size > MAX_ID:
+            raise ValueError(f"the {role} {quote(id)} has {size:,} bytes, and an id may have {MAX_ID:,}.")
+        if self._warn and ("\u00a0" in id or not unicodedata.is_normalized("NFC", id)):
+            self._warn(
+                f"the {role} {id[:60]!a} has a no-break space or a separate accent. Ids are compared exactly, "
+                "so it is not the id that looks the same without."
+            )
+            self._warn = None  # once is enough

@@ -12,7 +12,7 @@ _SPELLINGS = {
     "point": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"),
     "comma": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?|\d+(?:,\d*)?|,\d+)(?:[eE][-+]?\d+)?"),
 }
-_TO_PYTHON = {"point": str.maketrans({",": None}), "comma": str.maketrans({".": None, ",": "."})}
+_TO_PYTHON = {"point": str.maketrans("", "", ","), "comma": str.maketrans(",", ".", ".")}
 
 
 class Weights:

@@ -1,0 +1,1 @@
+"""`mcprioq evaluate`: how well the model predicts a file."""

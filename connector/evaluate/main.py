@@ -1,0 +1,83 @@
+"""`mcprioq evaluate`: reads the files, replays them, and shows the scores."""
+
+import json
+import logging
+import tempfile
+from pathlib import Path
+
+from mcprioq import ChainError
+
+from ..errors import CommandError
+from ..files.progress import progress_bar
+from ..files.reader import Reader
+from ..files.streams import name_of
+from ..settings import EvaluateSettings
+from .recording import Recording
+from .replay import Decay
+from .report import render_page
+from .scores import Scores, score, score_ranks
+from .summary import as_json, print_summary
+from .tuning import Trials, candidates
+
+log = logging.getLogger(__name__)
+
+
+def main(settings: EvaluateSettings) -> int:
+    reader = Reader(settings)
+    if settings.report:
+        _check_report(settings.report, settings.files)
+    try:
+        with tempfile.TemporaryFile() as spool:
+            scores, trials = _evaluate(Recording(reader, spool), settings)
+    except OSError as error:
+        folder = tempfile.gettempdir()
+        raise CommandError(f"cannot keep the transitions in {folder}: {error.strerror}. Set TMPDIR.") from None
+    except ChainError as error:
+        raise CommandError(f"the transitions do not fit in a chain: {error}") from None
+    if settings.as_json:
+        print(json.dumps(as_json(scores, trials, settings) | {"skipped_rows": reader.skipped}, indent=2))
+    else:
+        print_summary(scores, trials, settings)
+    if settings.report:
+        page = render_page([Path(name_of(path)).name for path in settings.files], scores, trials, settings)
+        try:
+            settings.report.write_text(page, encoding="utf-8", errors="replace")
+        except OSError as error:
+            raise CommandError(f"cannot write the report {settings.report}: {error.strerror}.") from None
+        log.info("wrote %s", settings.report)
+    return 0
+
+
+def _check_report(report: Path, files: tuple[Path, ...]) -> None:
+    if report.is_dir() or not report.parent.is_dir():
+        raise CommandError(f"--report {report} must name a file in a folder that exists.")
+    if report.exists() and any(path.exists() and report.samefile(path) for path in files):
+        raise CommandError(f"--report {report} would overwrite the input. Name another file, such as report.html.")
+
+
+def _evaluate(recording: Recording, settings: EvaluateSettings) -> tuple[Scores, Trials]:
+    length = recording.length
+    if not length:
+        raise CommandError("the input holds no transition. One takes a row with a pair, or two visits in one session.")
+    decay = _decay(recording, settings)
+    tried = candidates(length, recording.span, settings.prune_below) if settings.tune else []
+    others = [other for other in tried if other != decay]
+    with progress_bar("Replaying", length * (1 + len(others))) as advance:
+        scores = score(recording.play(advance), length, decay, settings)
+        ranks = {other: score_ranks(recording.play(advance), length, other) for other in others}
+    ranks[decay] = scores.model
+    return scores, {each: ranks[each] for each in [*tried, decay]} if tried else {}
+
+
+def _decay(recording: Recording, settings: EvaluateSettings) -> Decay:
+    """The decay that the settings ask for, as far as the input's times allow it."""
+    every = settings.decay_every
+    if recording.first_time is None or recording.last_time is None:
+        if every and "decay_every" in settings.model_fields_set:
+            log.warning("--decay-every is ignored, as the input has no times. Pass --time, or use --decay-after.")
+        every = None
+    elif recording.last_time < recording.first_time:
+        log.warning("the input ends at an earlier time than it starts. It is replayed as it is: sort it, oldest first.")
+    if not (every or settings.decay_after):
+        return Decay()
+    return Decay(every, settings.decay_after, settings.decay_factor, settings.prune_below)

@@ -1,0 +1,47 @@
+"""A file's transitions, kept so that they can be replayed."""
+
+import marshal
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import IO
+
+from ..files.reader import Transition
+
+CHUNK = 10_000
+
+
+class Recording:
+    """Reads the transitions once, into `spool`.
+
+    The middle is known only at the end, standard input cannot be read twice, and parsing costs more than replaying.
+    """
+
+    def __init__(self, transitions: Iterable[Transition], spool: IO[bytes]) -> None:
+        self._spool = spool
+        self._sizes: list[int] = []
+        self.length = 0
+        self.first_time: int | None = None  # in milliseconds
+        self.latest_time: int | None = None
+        self.last_time: int | None = None  # of the last row that has one
+        remaining = iter(transitions)
+        while chunk := list(islice(remaining, CHUNK)):
+            self._sizes.append(spool.write(marshal.dumps(chunk)))
+            self.length += len(chunk)
+            if times := [time for _, _, _, time, _ in chunk if time is not None]:
+                if self.first_time is None:
+                    self.first_time = times[0]
+                self.last_time = times[-1]
+                self.latest_time = max(times) if self.latest_time is None else max(self.latest_time, *times)
+
+    @property
+    def span(self) -> float:
+        """The seconds that pass in a replay. 0 with no times."""
+        return ((self.latest_time or 0) - (self.first_time or 0)) / 1000
+
+    def play(self, advance: Callable[[int], None]) -> Iterator[Transition]:
+        """One replay at a time. `advance` hears how many more were played."""
+        self._spool.seek(0)
+        for size in self._sizes:
+            chunk = marshal.loads(self._spool.read(size))
+            yield from chunk
+            advance(len(chunk))
