@@ -55,6 +55,7 @@ torture: need-sanitizers setup ## Stress the kernel for minutes, under the sanit
 
 fuzz: need-sanitizers setup ## Fuzz the checkpoint reader and the Avro decoder
 	$(BIN)/python -m tests.core.fuzz $(ARGS)
+	$(BIN)/python -m tests.connector.avro.fuzz $(ARGS)
 
 chaos: need-servers setup ## Inject random faults under load, on one host and in a cluster
 	$(BIN)/python -m tests.integration.service.chaos $(ARGS)
