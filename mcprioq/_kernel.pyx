@@ -1,0 +1,305 @@
+"""Converts arguments for kernel/chain.h, and releases the GIL."""
+
+import os
+
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_New, PyCapsule_SetContext
+from cpython.ref cimport Py_DECREF, Py_INCREF
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
+from libc.errno cimport errno
+from libc.stdint cimport SIZE_MAX, uint16_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy
+
+from mcprioq.errors import raise_for
+from mcprioq.results import Item, Recommendation
+
+
+cdef extern from "chain.h" nogil:
+    const char *MCQ_CAPSULE
+    enum:
+        MCQ_MAX_ID
+    ctypedef enum mcq_status:
+        MCQ_OK, MCQ_SYSTEM
+    ctypedef struct mcq_chain
+    ctypedef struct mcq_snapshot
+    ctypedef struct mcq_text:
+        const char *bytes
+        size_t length
+    ctypedef struct mcq_transition:
+        mcq_text src, dst
+        double weight
+    ctypedef struct mcq_query:
+        double threshold
+        size_t top, min_items
+        bint calibrate
+    ctypedef struct mcq_item:
+        mcq_text id
+        uint64_t count
+    ctypedef struct mcq_list:
+        uint64_t total
+        const mcq_item *items
+        size_t length
+        bint complete
+        double coverage
+    ctypedef struct mcq_stats:
+        uint64_t sources, edges, transitions, bytes_used, bytes_mapped, max_bytes, bytes_free, scored, hits
+    ctypedef struct mcq_buffer:
+        char *bytes
+        size_t length, capacity
+    ctypedef struct mcq_sections:
+        mcq_text ids, edges, coverage
+    ctypedef struct mcq_edge_reader:
+        mcq_text src, dst
+        uint64_t count
+    ctypedef struct mcq_finding:
+        mcq_text dst
+        size_t rank, length
+        double coverage
+    ctypedef mcq_status (*mcq_visitor)(void *, const mcq_list *)
+
+    mcq_status mcq_create(int, uint64_t, mcq_chain **)
+    mcq_status mcq_attach(int, mcq_chain **)
+    void mcq_close(mcq_chain *)
+    void mcq_free(mcq_chain *)
+    void mcq_mark_replaced(mcq_chain *)
+    const void *mcq_batch_of(mcq_chain *)
+    mcq_status mcq_check_transition(const mcq_transition *)
+    mcq_status mcq_observe(mcq_chain *, const mcq_transition *, size_t, size_t *)
+    mcq_status mcq_read(mcq_chain *, const mcq_text *, size_t, const mcq_query *, mcq_visitor, void *)
+    mcq_status mcq_popular(mcq_chain *, const mcq_query *, mcq_visitor, void *)
+    mcq_status mcq_copy_list(void *, const mcq_list *)
+    mcq_status mcq_find_in_list(void *, const mcq_list *)
+    mcq_status mcq_track_hits(mcq_chain *, const mcq_query *)
+    mcq_status mcq_get_stats(mcq_chain *, mcq_stats *)
+    mcq_status mcq_decay(mcq_chain *, double, double, uint64_t *, mcq_buffer *)
+    mcq_status mcq_take_snapshot(mcq_chain *, mcq_snapshot **)
+    mcq_status mcq_encode_snapshot(mcq_snapshot *, mcq_sections *)
+    void mcq_free_snapshot(mcq_snapshot *)
+    mcq_status mcq_restore(mcq_chain *, const mcq_sections *)
+    mcq_status mcq_open_edges(mcq_edge_reader *, const mcq_sections *)
+    bint mcq_next_edge(mcq_edge_reader *)
+    void mcq_close_edges(mcq_edge_reader *)
+    double mcq_to_events(uint64_t)
+
+
+cdef extern from "packed.h" nogil:
+    mcq_status mcq_pack(mcq_buffer *, const mcq_transition *)
+    mcq_status mcq_observe_packed(mcq_chain *, const mcq_buffer *, size_t *)
+
+
+cdef object new_tuple = tuple.__new__
+
+
+cdef int check(mcq_status status, size_t kept=0) except -1:
+    cdef int cause = errno
+    if status == MCQ_SYSTEM:
+        raise OSError(cause, os.strerror(cause))
+    if status != MCQ_OK:
+        raise_for(status, kept)
+    return 0
+
+
+cdef inline mcq_text text_of(object text) except *:
+    cdef Py_ssize_t length
+    if not isinstance(text, str):
+        raise TypeError(f"an id must be a str, not {type(text).__name__}")
+    cdef const char *start = PyUnicode_AsUTF8AndSize(text, &length)
+    if not 1 <= length <= MCQ_MAX_ID:
+        raise ValueError(f"an id must be 1 to 1,024 bytes of UTF-8, not {length:,}")
+    return mcq_text(start, length)
+
+
+cdef inline str str_of(mcq_text text):
+    return PyUnicode_DecodeUTF8(text.bytes, text.length, NULL)
+
+
+cdef inline double weight_of(object weight) except? -1:
+    try:
+        return weight
+    except OverflowError:
+        return -1  # an int too large for a double; refused as out of range
+
+
+cdef mcq_query query_of(double threshold, object top, object min_items, bint calibrate) except *:
+    if not 0 <= threshold <= 1:
+        raise ValueError(f"threshold must be from 0 to 1, not {threshold}")
+    if top is not None and top < 0:
+        raise ValueError(f"top must be None or at least 0, not {top}")
+    if min_items < 0:
+        raise ValueError(f"min_items must be at least 0, not {min_items}")
+    return mcq_query(threshold, SIZE_MAX if top is None or top > SIZE_MAX else top, min_items, calibrate)
+
+
+cdef object recommendation_of(mcq_list *found):
+    cdef const mcq_item *item
+    cdef list items = []
+    try:
+        for item in found.items[:found.length]:
+            fields = str_of(item.id), <double>item.count / <double>found.total, mcq_to_events(item.count)
+            items.append(new_tuple(Item, fields))
+        return Recommendation(mcq_to_events(found.total), items, found.complete, found.coverage)
+    finally:
+        free(found)
+
+
+cdef mcq_text view_of(const unsigned char[::1] view):
+    if view.shape[0] == 0:
+        return mcq_text(NULL, 0)
+    return mcq_text(<const char *>&view[0], view.shape[0])
+
+
+cdef void release_handle(object capsule) noexcept:
+    Py_DECREF(<object>PyCapsule_GetContext(capsule))
+
+
+cdef class Handle:
+    cdef mcq_chain *chain
+
+    def __cinit__(self, int fd, max_bytes):
+        if max_bytes is None:
+            check(mcq_attach(fd, &self.chain))
+        else:
+            check(mcq_create(fd, max_bytes, &self.chain))
+
+    def __dealloc__(self):
+        if self.chain:
+            mcq_free(self.chain)
+
+    def close(self):
+        with nogil:
+            mcq_close(self.chain)
+
+    def mark_replaced(self):
+        mcq_mark_replaced(self.chain)
+
+    def capsule(self):
+        capsule = PyCapsule_New(<void *>mcq_batch_of(self.chain), MCQ_CAPSULE, release_handle)
+        Py_INCREF(self)
+        PyCapsule_SetContext(capsule, <void *>self)
+        return capsule
+
+    def observe(self, src, dst, weight):
+        cdef mcq_transition transition = mcq_transition(text_of(src), text_of(dst), weight_of(weight))
+        cdef size_t done
+        check(mcq_observe(self.chain, &transition, 1, &done))
+
+    def observe_many(self, transitions):
+        cdef mcq_buffer packed = mcq_buffer(NULL, 0, 0)
+        cdef mcq_transition transition
+        cdef mcq_status status
+        cdef size_t done = 0
+        cdef tuple row
+        try:
+            for given in transitions:
+                row = given if type(given) is tuple else () if isinstance(given, str) else tuple(given)
+                if not 2 <= len(row) <= 3:
+                    raise ValueError(f"transition {done} is neither (src, dst) nor (src, dst, weight)")
+                transition = mcq_transition(text_of(row[0]), text_of(row[1]), weight_of(row[2]) if len(row) == 3 else 1)
+                check(mcq_pack(&packed, &transition))
+                done += 1
+            with nogil:
+                status = mcq_observe_packed(self.chain, &packed, &done)
+            check(status, done)
+        finally:
+            free(packed.bytes)
+
+    def recommend(self, src, threshold, top, min_items, calibrate):
+        cdef mcq_query query = query_of(threshold, top, min_items, calibrate)
+        cdef mcq_text source = text_of(src)
+        cdef mcq_list *found = NULL
+        cdef mcq_status status
+        with nogil:
+            status = mcq_read(self.chain, &source, 1, &query, mcq_copy_list, &found)
+        check(status)
+        return recommendation_of(found)
+
+    def score(self, src, dst, threshold, top, min_items, calibrate):
+        cdef mcq_query query = query_of(threshold, top, min_items, calibrate)
+        cdef mcq_text source = text_of(src)
+        cdef mcq_finding finding = mcq_finding(text_of(dst), 0, 0, 0)
+        check(mcq_read(self.chain, &source, 1, &query, mcq_find_in_list, &finding))
+        return finding.rank, finding.length, finding.coverage
+
+    def popular(self, threshold, top, min_items, calibrate):
+        cdef mcq_query query = query_of(threshold, top, min_items, calibrate)
+        cdef mcq_list *found = NULL
+        cdef mcq_status status
+        with nogil:
+            status = mcq_popular(self.chain, &query, mcq_copy_list, &found)
+        check(status)
+        return recommendation_of(found)
+
+    def track_hits(self, threshold, top, min_items, calibrate):
+        cdef mcq_query query = query_of(threshold, top, min_items, calibrate)
+        check(mcq_track_hits(self.chain, &query))
+
+    def stats(self):
+        cdef mcq_stats stats
+        cdef mcq_status status
+        with nogil:
+            status = mcq_get_stats(self.chain, &stats)
+        check(status)
+        return stats
+
+    def decay(self, double factor, double prune_below, list emptied):
+        cdef mcq_buffer texts = mcq_buffer(NULL, 0, 0)
+        cdef mcq_buffer *wanted = NULL if emptied is None else &texts
+        cdef mcq_status status
+        cdef uint64_t pruned = 0
+        cdef uint16_t length
+        cdef size_t at = 0
+        try:
+            with nogil:
+                status = mcq_decay(self.chain, factor, prune_below, &pruned, wanted)
+            check(status)
+            while at < texts.length:
+                memcpy(&length, texts.bytes + at, sizeof(length))
+                emptied.append(str_of(mcq_text(texts.bytes + at + sizeof(length), length)))
+                at += sizeof(length) + length
+        finally:
+            free(texts.bytes)
+        return pruned
+
+    def restore(self, const unsigned char[::1] ids, const unsigned char[::1] edges, const unsigned char[::1] coverage):
+        cdef mcq_sections sections = mcq_sections(view_of(ids), view_of(edges), view_of(coverage))
+        cdef mcq_status status
+        with nogil:
+            status = mcq_restore(self.chain, &sections)
+        check(status)
+
+
+cdef class Copy:
+    cdef mcq_snapshot *snapshot
+
+    def __cinit__(self, Handle handle not None):
+        cdef mcq_status status
+        with nogil:
+            status = mcq_take_snapshot(handle.chain, &self.snapshot)
+        check(status)
+
+    def __dealloc__(self):
+        mcq_free_snapshot(self.snapshot)
+
+    def encode(self):
+        cdef mcq_sections sections
+        cdef mcq_status status
+        with nogil:
+            status = mcq_encode_snapshot(self.snapshot, &sections)
+        check(status)
+        return (
+            PyBytes_FromStringAndSize(sections.ids.bytes, sections.ids.length),
+            PyBytes_FromStringAndSize(sections.edges.bytes, sections.edges.length),
+            PyBytes_FromStringAndSize(sections.coverage.bytes, sections.coverage.length),
+        )
+
+
+def read_edges(bytes ids, bytes edges):
+    cdef mcq_sections sections = mcq_sections(view_of(ids), view_of(edges), mcq_text(NULL, 0))
+    cdef mcq_edge_reader reader
+    try:
+        check(mcq_open_edges(&reader, &sections))
+        while mcq_next_edge(&reader):
+            yield str_of(reader.src), str_of(reader.dst), mcq_to_events(reader.count)
+    finally:
+        mcq_close_edges(&reader)

@@ -1,0 +1,184 @@
+"""The chain: counts transitions, and answers what comes next."""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Self
+
+from . import _kernel
+from .errors import BadChainFile
+from .results import Recommendation, Stats
+from .snapshot import Snapshot, _naming, _split
+
+_MIN_BYTES = 1 << 20
+_MAX_BYTES = 1 << 36
+
+
+class Chain:
+    """A sparse Markov chain that any number of threads and processes update and read at once.
+
+    `observe` and `recommend` never wait for another process. Ids are text of 1 to 1,024 UTF-8 bytes. A bad argument
+    raises ValueError or TypeError and changes nothing.
+    """
+
+    def __init__(self, max_bytes: int | None = None) -> None:
+        """A chain for this process only; a forked child gets its own copy. By default it may fill the machine."""
+        if max_bytes is None:
+            max_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGESIZE")
+        self._handle = _kernel.Handle(-1, _checked_size(max_bytes))
+
+    @classmethod
+    def create(cls, path: str | os.PathLike[str], max_bytes: int = 1 << 30) -> Self:
+        """Make a shared chain in a new file, usually on a tmpfs, that only its owner can open.
+
+        Memory is taken as the chain grows, up to `max_bytes` (at least 1 MiB; more than 64 GiB counts as that). Raises
+        FileExistsError if the path is taken. The file stays until `Chain.remove`.
+        """
+        size = _checked_size(max_bytes)
+        fd = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
+        try:
+            return cls._open(fd, size)
+        except BaseException:
+            os.unlink(path)
+            raise
+
+    @classmethod
+    def attach(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a shared chain that some process has created. Raises BadChainFile if the file is not one."""
+        with _naming(path):
+            return cls._open(os.open(path, os.O_RDWR), None)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], max_bytes: int | None = None) -> Self:
+        """Read a saved chain, or a checkpoint of the service, into a chain for this process only."""
+        chain = cls(max_bytes)
+        chain.restore(Path(path).read_bytes(), os.fspath(path))
+        return chain
+
+    @classmethod
+    def remove(cls, path: str | os.PathLike[str]) -> None:
+        """Delete a shared chain's file, if it is there. Every handle on that chain then raises ChainReplaced."""
+        with contextlib.suppress(FileNotFoundError):
+            # A creator that was killed leaves a file that is no chain yet.
+            with contextlib.suppress(BadChainFile), cls.attach(path) as chain:
+                chain._handle.mark_replaced()
+            os.unlink(path)
+
+    @classmethod
+    def _open(cls, fd: int, max_bytes: int | None) -> Self:
+        chain = cls.__new__(cls)
+        try:
+            chain._handle = _kernel.Handle(fd, max_bytes)
+        except Exception:
+            os.close(fd)
+            raise
+        return chain
+
+    def observe(self, src: str, dst: str, weight: float = 1.0) -> None:
+        """Count one transition. A weight is from 0 to 1e13, and 0 is skipped. Raises ChainFull or CountOverflow."""
+        self._handle.observe(src, dst, weight)
+
+    def observe_many(self, pairs: Iterable[tuple[str, str] | tuple[str, str, float]]) -> None:
+        """Count each (src, dst) or (src, dst, weight) in order, without the GIL.
+
+        All are read and checked before the first is counted. After ChainFull or CountOverflow, the first `kept` are.
+        """
+        self._handle.observe_many(pairs)
+
+    def recommend(
+        self, src: str, threshold: float = 1.0, top: int | None = None, *, min_items: int = 0, calibrate: bool = False
+    ) -> Recommendation:
+        """The shortest list whose probabilities reach `threshold`, but at least `min_items` long, and cut at `top`.
+
+        With `calibrate`, it is the list's coverage that must reach the threshold. An unknown source gives an empty
+        list and a total of 0. Ties come in no promised order.
+        """
+        return self._handle.recommend(src, threshold, top, min_items, calibrate)
+
+    def score(
+        self,
+        src: str,
+        dst: str,
+        threshold: float = 1.0,
+        top: int | None = None,
+        *,
+        min_items: int = 0,
+        calibrate: bool = False,
+    ) -> tuple[int, int, float]:
+        """Of the list that `recommend` would give: `dst`'s rank (from 1; 0 if absent), its length and its coverage."""
+        return self._handle.score(src, dst, threshold, top, min_items, calibrate)
+
+    def popular(
+        self, threshold: float = 1.0, top: int | None = None, *, min_items: int = 0, calibrate: bool = False
+    ) -> Recommendation:
+        """As `recommend`, for the likeliest destinations over all sources. It reads every edge."""
+        return self._handle.popular(threshold, top, min_items, calibrate)
+
+    def decay(self, factor: float, prune_below: float = 0.5, *, emptied: list[str] | None = None) -> int:
+        """Multiply every count by `factor`, from 0 to 1, and prune the edges that fall below `prune_below`.
+
+        Returns how many were pruned, and appends to `emptied` the sources that lost their last edge. Works on a full
+        chain. Waits for a decay or snapshot that is running; writers and readers go on meanwhile.
+        """
+        if not 0 <= factor <= 1:
+            raise ValueError(f"factor must be from 0 to 1, not {factor}")
+        if not 0 <= prune_below < math.inf:
+            raise ValueError(f"prune_below must be a finite number of at least 0, not {prune_below}")
+        return self._handle.decay(factor, min(prune_below, 1e14), emptied)
+
+    def edges(self) -> Iterator[tuple[str, str, float]]:
+        """Each (src, dst, count) as of this call, grouped by source, likeliest first."""
+        return self.snapshot().edges()
+
+    def stats(self) -> Stats:
+        """The chain's size and activity. Takes about a millisecond for each GiB in use."""
+        return Stats(**self._handle.stats())
+
+    def track_hits(
+        self, threshold: float = 1.0, top: int | None = None, *, min_items: int = 0, calibrate: bool = False
+    ) -> None:
+        """Say, for all handles, which lists `Stats.hits` is about."""
+        self._handle.track_hits(threshold, top, min_items, calibrate)
+
+    def snapshot(self) -> Snapshot:
+        """Copy the counts quickly, to be saved at leisure. Waits for a running decay.
+
+        Writers may go on, and their transitions are then in the copy or not, each on its own. Pause them for this call
+        alone to get an exact cut.
+        """
+        return Snapshot(_kernel.Copy(self._handle))
+
+    def save(self, path: str | os.PathLike[str], sections: Mapping[str, bytes] | None = None) -> None:
+        """Write a snapshot to a file, atomically, with any named sections of the caller's own."""
+        self.snapshot().save(path, sections)
+
+    def restore(self, data: bytes, name: str = "the saved chain") -> None:
+        """Add the counts of a saved chain, and take over what it had learned about coverage.
+
+        Raises BadChainFile, with `name` in the message, before anything is changed. ChainFull leaves a part added.
+        """
+        with _naming(name):
+            self._handle.restore(*_split(data)[0])
+
+    @property
+    def capsule(self) -> object:
+        """For this release's own native code: the function table of kernel/batch.h. Not a stable interface."""
+        return self._handle.capsule()
+
+    def close(self) -> None:
+        """Wait for this handle's running calls, and unmap the chain. Later calls raise ChainClosed."""
+        self._handle.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _checked_size(max_bytes: int) -> int:
+    if not max_bytes >= _MIN_BYTES:
+        raise ValueError(f"max_bytes must be at least {_MIN_BYTES:,} (1 MiB), not {max_bytes}")
+    return int(min(max_bytes, _MAX_BYTES))

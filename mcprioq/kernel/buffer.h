@@ -1,0 +1,33 @@
+/* A growing array in the process's own memory. */
+#ifndef MCQ_BUFFER_H
+#define MCQ_BUFFER_H
+
+#include "chain.h"
+#include <stdlib.h>
+#include <string.h>
+
+/* Makes room for `more` bytes past the length. */
+static inline bool buffer_reserve(mcq_buffer *buffer, size_t more) {
+    if (buffer->bytes && buffer->capacity - buffer->length >= more)
+        return true;
+    size_t capacity = 2 * buffer->length + more + 256;
+    char *bytes = realloc(buffer->bytes, capacity);
+    if (!bytes)
+        return false;
+    buffer->bytes = bytes;
+    buffer->capacity = capacity;
+    return true;
+}
+
+static inline bool buffer_add(mcq_buffer *buffer, const void *bytes, size_t length) {
+    if (!buffer_reserve(buffer, length))
+        return false;
+    memcpy(buffer->bytes + buffer->length, bytes, length);
+    buffer->length += length;
+    return true;
+}
+
+#define BUFFER_ITEMS(type, buffer) ((type *)(void *)(buffer).bytes)
+#define BUFFER_COUNT(type, buffer) ((buffer).length / sizeof(type))
+
+#endif

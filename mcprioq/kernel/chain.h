@@ -1,0 +1,98 @@
+/* The kernel's operations, as the binding and the test programs call them. batch.h has their contracts. */
+#ifndef MCQ_CHAIN_H
+#define MCQ_CHAIN_H
+
+#include "batch.h"
+
+typedef struct {
+    uint64_t sources, edges, transitions, bytes_used, bytes_mapped, max_bytes, bytes_free, scored, hits;
+} mcq_stats;
+
+/* Memory from malloc, which the caller frees. */
+typedef struct {
+    char *bytes;
+    size_t length, capacity;
+} mcq_buffer;
+
+typedef struct mcq_snapshot mcq_snapshot;
+
+/* `fd` is an empty file, or -1 for private memory. On success the chain owns it. */
+mcq_status mcq_create(int fd, uint64_t max_bytes, mcq_chain **);
+mcq_status mcq_attach(int fd, mcq_chain **);
+/* Waits for this process's running operations; later ones give MCQ_CLOSED. Safe to repeat. */
+void mcq_close(mcq_chain *);
+/* No other thread may use the handle any more. */
+void mcq_free(mcq_chain *);
+void mcq_mark_replaced(mcq_chain *);
+const mcq_batch *mcq_batch_of(mcq_chain *);
+
+mcq_status mcq_observe(mcq_chain *, const mcq_transition *, size_t count, size_t *done);
+mcq_status mcq_retract(mcq_chain *, const mcq_transition *, size_t count);
+mcq_status mcq_read(mcq_chain *, const mcq_text *sources, size_t count, const mcq_query *, mcq_visitor, void *);
+mcq_status mcq_read_changed(mcq_chain *, size_t limit, const mcq_query *, mcq_visitor, void *);
+mcq_status mcq_mark_changed(mcq_chain *, const mcq_text *sources, size_t count);
+mcq_status mcq_scan(mcq_chain *, uint64_t *cursor, size_t limit, mcq_visitor, void *);
+mcq_status mcq_popular(mcq_chain *, const mcq_query *, mcq_visitor, void *);
+mcq_status mcq_track_hits(mcq_chain *, const mcq_query *);
+mcq_status mcq_get_stats(mcq_chain *, mcq_stats *);
+
+/* Decay and snapshots take turns: each waits for the one that is running, and delays nothing else.
+ * `emptied` may be NULL; else it gets the sources that lost their last edge, each as a uint16_t length and the text. */
+mcq_status mcq_decay(mcq_chain *, double factor, double prune_below, uint64_t *pruned, mcq_buffer *emptied);
+mcq_status mcq_take_snapshot(mcq_chain *, mcq_snapshot **);
+void mcq_free_snapshot(mcq_snapshot *);
+
+/* The sections of a saved chain. docs/algorithm.md has their format. */
+typedef struct {
+    mcq_text ids, edges, coverage;
+} mcq_sections;
+
+/* The sections stay valid as long as the snapshot does. */
+mcq_status mcq_encode_snapshot(mcq_snapshot *, mcq_sections *);
+/* Adds the saved counts. Takes untrusted bytes; MCQ_DAMAGED leaves the chain as it was. */
+mcq_status mcq_restore(mcq_chain *, const mcq_sections *);
+
+/* Reads saved edges one at a time, with no chain. */
+typedef struct {
+    mcq_text *ids;
+    uint64_t id_count;
+    mcq_text rest;
+    mcq_text src, dst; /* the edge just read */
+    uint64_t count, left_in_source;
+    bool damaged;
+} mcq_edge_reader;
+
+mcq_status mcq_open_edges(mcq_edge_reader *, const mcq_sections *);
+bool mcq_next_edge(mcq_edge_reader *);
+void mcq_close_edges(mcq_edge_reader *);
+
+/* A visitor that keeps a list: `context` is an mcq_list **, and gets one block for the caller to free. */
+mcq_status mcq_copy_list(void *context, const mcq_list *);
+
+/* A visitor that looks for one destination: `context` is an mcq_finding with `dst` set. */
+typedef struct {
+    mcq_text dst;
+    size_t rank, length; /* the rank is from 1, or 0 if it is not listed */
+    double coverage;
+} mcq_finding;
+mcq_status mcq_find_in_list(void *context, const mcq_list *);
+
+/* Whole events and the fraction are converted apart, as a double cannot hold 10^13 events in millionths. */
+static inline uint64_t mcq_to_count(double events) {
+    uint64_t whole = (uint64_t)(int64_t)events;
+    return whole * MCQ_ONE + (uint64_t)(int64_t)((events - (double)(int64_t)whole) * (double)MCQ_ONE + 0.5);
+}
+
+static inline double mcq_to_events(uint64_t count) {
+    if (count < UINT64_C(1) << 53)
+        return (double)count / (double)MCQ_ONE;
+    return (double)(count / MCQ_ONE) + (double)(count % MCQ_ONE) / (double)MCQ_ONE;
+}
+
+static inline mcq_status mcq_check_transition(const mcq_transition *transition) {
+    if (transition->src.length - 1 >= MCQ_MAX_ID || transition->dst.length - 1 >= MCQ_MAX_ID)
+        return MCQ_BAD_ID;
+    return transition->weight >= 0 && transition->weight <= MCQ_MAX_WEIGHT ? MCQ_OK : MCQ_BAD_WEIGHT;
+}
+
+#endif

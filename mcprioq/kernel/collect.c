@@ -1,0 +1,81 @@
+/* Finds the cells that the dead took and never linked, or unlinked and never retired (G5).
+ *
+ * A cell is leaked if it was in use before a grace period, and cannot be reached after it. No cell is freed meanwhile,
+ * since that needs the upkeep lock, and a cell that another process retires meanwhile may safely be retired twice. */
+#define _GNU_SOURCE
+#include "graph.h"
+#include "heap.h"
+#include "marks.h"
+#include "mend.h"
+#include <time.h>
+
+#define ALL_KINDS (((1u << KINDS) - 1) & ~(1u << KIND_FREE))
+#define PATIENCE_MS 50
+
+/* Whether every operation that was running has ended. A stopped one leaves the work to a later decay. */
+static bool await_grace_period(struct seat *seat) {
+    struct header *header = seat->chain->header;
+    uint64_t epoch = atomic_fetch_add(&header->epoch, 1);
+    int waited_ms = 0;
+    seat_repin(seat);
+    for (uint32_t i = 0; i < atomic_load(&header->slots_used); i++) {
+        for (uint64_t pin; (pin = atomic_load(&header->slots[i].pin)) && pin <= epoch; waited_ms++) {
+            if (waited_ms == PATIENCE_MS)
+                return false;
+            nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
+        }
+    }
+    return true;
+}
+
+static void spare_reachable(const mcq_chain *chain, struct marks *suspects) {
+    for (int table = 0; table < TABLES; table++)
+        for (uint32_t node = 1; node < 2u << atomic_load(&chain->header->depth[table]); node++)
+            marks_set(suspects, atomic_load(&chain->directories[table][node]), false);
+
+    /* Ids that are dead or in no table are left to prune_ids(). */
+    struct walk walk = {.kinds = ID_KINDS_MASK};
+    for (ref src; (src = heap_next(chain, &walk));) {
+        const struct id *source = id_at(chain, src);
+        if (!id_is_live(chain, src) && atomic_load(&source->state) != ID_DEAD)
+            continue;
+        marks_set(suspects, src, false);
+        for (ref at = first_member(source); at; at = next_member(chain, at))
+            marks_set(suspects, at, false);
+        ref order = atomic_load(&source->order);
+        marks_set(suspects, order, false);
+        for (ref run = order ? atomic_load(&order_at(chain, order)->runs) : 0; run; run = run_at(chain, run)->sibling)
+            marks_set(suspects, run, false);
+    }
+}
+
+static bool collect(struct seat *seat, struct marks *suspects) {
+    mcq_chain *chain = seat->chain;
+    struct walk walk = {.kinds = ALL_KINDS};
+    for (ref at; (at = heap_next(chain, &walk));)
+        marks_set(suspects, at, true);
+    if (!await_grace_period(seat))
+        return false;
+    spare_reachable(chain, suspects);
+    RACE_POINT("collect");
+    walk = (struct walk){.kinds = ALL_KINDS};
+    for (ref at; (at = heap_next(chain, &walk));)
+        if (marks_has(suspects, at))
+            heap_retire(chain, at);
+
+    /* The dead may also have retired cells and not said so. */
+    for (uint32_t page = chain->first_page; page < suspects->end / PAGE_UNITS; page++)
+        atomic_store(&chain->pages[page].has_retired, true);
+    atomic_store(&chain->header->has_retired, true);
+    return true;
+}
+
+void mend_leaks(struct seat *seat) {
+    _Atomic bool *leaky = &seat->chain->header->leaky;
+    if (!atomic_exchange(leaky, false))
+        return;
+    struct marks suspects = marks_new(seat->chain);
+    if (!suspects.words || !collect(seat, &suspects))
+        atomic_store(leaky, true);
+    free(suspects.words);
+}

@@ -1,0 +1,207 @@
+/* Decay and pruning, beside running writers and readers. One decay runs at a time, under the upkeep lock; it is the
+ * only remover of edges and ids. Each step can be repeated, so the next decay finishes what a dead one began. */
+#include "buffer.h"
+#include "changes.h"
+#include "graph.h"
+#include "heap.h"
+#include "marks.h"
+#include "mend.h"
+#include "order.h"
+#include <sched.h>
+
+struct decay {
+    struct seat *seat;
+    uint64_t factor; /* in units of 2^-63 */
+    uint64_t floor, pruned;
+    struct marks used; /* the ids that have an edge, or are about to */
+    mcq_buffer *emptied;
+    mcq_status status;
+};
+
+static uint64_t scale(const struct decay *decay, uint64_t count) {
+    __extension__ unsigned __int128 product = (unsigned __int128)count * decay->factor;
+    count = (uint64_t)((product + (UINT64_C(1) << 62)) >> 63);
+    return count < decay->floor ? PRUNED : count;
+}
+
+/* Returns the edge's new count. */
+static uint64_t decay_edge(struct decay *decay, ref src, struct edge *edge) {
+    uint64_t count = atomic_load(&edge->count), scaled;
+    do {
+        /* An edge at 0 may be on its way into the table; its maker has then announced it. */
+        if (count == PRUNED || (!count && seat_others_work_on(decay->seat, src, edge->dst)))
+            return count;
+        scaled = scale(decay, count);
+        RACE_POINT("scaling");
+    } while (!atomic_compare_exchange_weak(&edge->count, &count, scaled));
+    RACE_POINT("scaled");
+    decay->pruned += count && scaled == PRUNED;
+    total_lower(decay->seat, id_at(decay->seat->chain, src), scaled == PRUNED ? count : count - scaled);
+    return scaled;
+}
+
+/* Takes a pruned edge out of the table, and makes sure that it is never pushed on a pending stack again. */
+static bool detach(struct seat *seat, ref src, ref at) {
+    struct edge *edge = edge_at(seat->chain, at);
+    ref pending = PENDING_NOT;
+    return (atomic_compare_exchange_strong(&edge->pending, &pending, PENDING_CLOSED) || pending == PENDING_CLOSED) &&
+           table_remove(seat, TABLE_EDGES, edge_tag(seat->chain, (struct ends){src, edge->dst}), at);
+}
+
+/* Writers change only the head of the members. Returns the member before the one unlinked. */
+static ref unlink_member(const mcq_chain *chain, struct id *source, ref before, ref at) {
+    ref next = next_member(chain, at);
+    uint64_t members = atomic_load(&source->members), one = UINT64_C(1) << 32;
+    while (!before && (ref)members == at)
+        if (atomic_compare_exchange_weak(&source->members, &members, members - one - at + next))
+            return 0;
+    for (before = before ? before : (ref)members; next_member(chain, before) != at;)
+        before = next_member(chain, before);
+    /* A reader that stands on the edge goes on from there: its own link stays as it is (G2). */
+    atomic_store(&edge_at(chain, before)->next_member, next);
+    atomic_fetch_sub(&source->members, one);
+    return before;
+}
+
+static void remove_pruned(struct seat *seat, ref src) {
+    mcq_chain *chain = seat->chain;
+    for (ref before = 0, at = first_member(id_at(chain, src)); at; at = next_member(chain, at)) {
+        if (atomic_load(&edge_at(chain, at)->count) == PRUNED && detach(seat, src, at)) {
+            RACE_POINT("detached");
+            before = unlink_member(chain, id_at(chain, src), before, at);
+            RACE_POINT("removed");
+            heap_retire(chain, at);
+        } else {
+            before = at;
+        }
+    }
+}
+
+static void report_emptied(struct decay *decay, const struct id *source) {
+    if (decay->emptied && !(buffer_add(decay->emptied, &source->length, sizeof source->length) &&
+                            buffer_add(decay->emptied, source->text, source->length)))
+        decay->status = MCQ_NO_MEMORY;
+}
+
+static void decay_source(struct decay *decay, ref src) {
+    struct seat *seat = decay->seat;
+    mcq_chain *chain = seat->chain;
+    struct id *source = id_at(chain, src);
+    atomic_store(&seat->slot->working, working_on(src, 0)); /* so that our death is mended */
+    uint64_t sum = 0, pruned_before = decay->pruned;
+    bool has_pruned = false;
+    for (ref at = first_member(source); at; at = next_member(chain, at)) {
+        struct edge *edge = edge_at(chain, at);
+        uint64_t count = decay_edge(decay, src, edge);
+        has_pruned |= count == PRUNED;
+        sum += count == PRUNED ? 0 : count;
+        if (count == PRUNED) /* for its removal, which hashes the destination */
+            __builtin_prefetch(id_at(chain, edge->dst)->text);
+    }
+    if (order_rebuild_now(seat, src) && has_pruned)
+        remove_pruned(seat, src);
+    if (sum != atomic_load(&source->total))
+        mend_total(seat, src);
+
+    for (ref at = first_member(source); at; at = next_member(chain, at))
+        marks_set(&decay->used, edge_at(chain, at)->dst, true);
+    if (sum)
+        changes_note(chain, src);
+    else if (decay->pruned > pruned_before)
+        report_emptied(decay, source);
+}
+
+static void decay_sources(struct decay *decay) {
+    const mcq_chain *chain = decay->seat->chain;
+    struct walk walk = {.kinds = ID_KINDS_MASK};
+    for (ref at = 1; at;) {
+        ref sources[WARM_SOURCES];
+        size_t count = 0;
+        while (count < WARM_SOURCES && (at = heap_next(chain, &walk)))
+            if (id_is_live(chain, at) && (first_member(id_at(chain, at)) || atomic_load(&id_at(chain, at)->total)))
+                sources[count++] = at;
+        sources_warm(chain, sources, count, false);
+        for (size_t i = 0; i < count; i++)
+            decay_source(decay, sources[i]);
+    }
+}
+
+/* An id is freed only if no edge uses it, and no writer has wanted it since the marks were cleared. A writer that
+ * wanted it before then is either still announced below, or has joined its edge before decay_sources() looks. */
+static void clear_wanted(struct decay *decay) {
+    const mcq_chain *chain = decay->seat->chain;
+    struct walk walk = {.kinds = ID_KINDS_MASK};
+    for (ref at; (at = heap_next(chain, &walk));) {
+        uint16_t wanted = ID_LIVE | ID_WANTED;
+        if (atomic_load(&id_at(chain, at)->state) == wanted)
+            atomic_compare_exchange_strong(&id_at(chain, at)->state, &wanted, ID_LIVE);
+    }
+    RACE_POINT("unwanted");
+    for (uint32_t i = 0; i < atomic_load(&chain->header->slots_used); i++) {
+        uint64_t working = atomic_load(&chain->header->slots[i].working);
+        marks_set(&decay->used, (ref)(working >> 32), true);
+        marks_set(&decay->used, (ref)working, true);
+    }
+}
+
+static void prune_ids(struct decay *decay) {
+    mcq_chain *chain = decay->seat->chain;
+    struct walk walk = {.kinds = ID_KINDS_MASK};
+    for (ref at; (at = heap_next(chain, &walk)) && at < decay->used.end;) {
+        struct id *id = id_at(chain, at);
+        uint16_t state = atomic_load(&id->state);
+        if (state == ID_LIVE && !marks_has(&decay->used, at) && !first_member(id) && !atomic_load(&id->total)) {
+            RACE_POINT("unused");
+            if (atomic_compare_exchange_strong(&id->state, &state, ID_DEAD))
+                state = ID_DEAD;
+        }
+        if (state != ID_DEAD || !table_remove(decay->seat, TABLE_IDS, tag_of(hash_text(chain, id_text(chain, at))), at))
+            continue;
+        RACE_POINT("id removed");
+        /* The id first: if we die between the two, the order is a plain leak. */
+        heap_retire(chain, at);
+        if (atomic_load(&id->order))
+            order_retire(chain, atomic_load(&id->order));
+    }
+}
+
+/* Cells take one grace period and their pages another. What is still in use is left to a later writer. */
+static void reclaim_soon(struct seat *seat) {
+    for (int tries = 0; tries < 8 && atomic_load(&seat->chain->header->has_retired); tries++)
+        if (!heap_reclaim(seat))
+            sched_yield();
+}
+
+static mcq_status run_decay(struct decay *decay) {
+    struct header *header = decay->seat->chain->header;
+    if (!(decay->used = marks_new(decay->seat->chain)).words)
+        return MCQ_NO_MEMORY;
+    /* Before the first pruning, so that a read which overlaps one knows it. A dead decay has left it odd. */
+    uint32_t decays = (atomic_load(&header->decays) + 2) | 1;
+    atomic_store(&header->decays, decays);
+    clear_wanted(decay);
+    decay_sources(decay);
+    prune_ids(decay);
+    atomic_store(&header->decays, decays + 1);
+    free(decay->used.words);
+    mend_leaks(decay->seat);
+    reclaim_soon(decay->seat);
+    return decay->status;
+}
+
+mcq_status mcq_decay(mcq_chain *chain, double factor, double prune_below, uint64_t *pruned, mcq_buffer *emptied) {
+    struct decay decay = {.factor = (uint64_t)(factor * 0x1p63 + 0.5), .emptied = emptied};
+    decay.floor = prune_below * MCQ_ONE > MAX_TOTAL ? PRUNED : mcq_to_count(prune_below);
+    decay.floor += !decay.floor;
+    mcq_status status = seat_enter(chain, &decay.seat);
+    if (status)
+        return status;
+    seat_sweep(decay.seat);
+    if (!(status = seat_lock_upkeep(decay.seat))) {
+        status = run_decay(&decay);
+        seat_unlock(decay.seat, UPKEEP_LOCK);
+    }
+    seat_leave(decay.seat);
+    *pruned = decay.pruned;
+    return status;
+}

@@ -1,0 +1,55 @@
+/* Cells of shared memory, and their reuse after a grace period (G5).
+ *
+ * All state is in bitmaps, and each step is one atomic operation, so a death leaves nothing half done. At worst it
+ * leaves a cell that nothing points to, which collect.c finds. */
+#ifndef MCQ_HEAP_H
+#define MCQ_HEAP_H
+
+#include "seat.h"
+
+extern const uint16_t CELL_UNITS[KINDS];
+
+enum kind heap_id_kind(size_t length);
+
+/* Lock-free. Gives 0 when there is no room, with the cause in seat->shortage. The cell's content is undefined. */
+ref heap_take(struct seat *, enum kind);
+/* The same, but it falls back on the reserve. */
+ref heap_take_urgently(struct seat *, enum kind);
+/* Whether there is, or could be, a free page. */
+bool heap_can_grow(struct seat *);
+
+/* For a cell that no new operation can reach. It is reused once all running ones have ended. */
+void heap_retire(mcq_chain *, ref);
+/* Frees what has waited long enough; returns whether it got anywhere. Needs the upkeep lock, and pins afresh. */
+bool heap_reclaim(struct seat *);
+/* The same if the lock is free. */
+bool heap_try_reclaim(struct seat *);
+
+#define ID_KINDS_MASK (((1u << ID_KINDS) - 1) << KIND_ID)
+
+/* Goes through the cells that are allocated and not retired, in address order. The caller is pinned, or holds the
+ * upkeep lock. A cell may be yet to be filled in: it then reads as zeros or as ones. */
+struct walk {
+    uint32_t kinds; /* a bit for each kind wanted */
+    uint32_t page, word;
+    uint32_t cells, units; /* what is left of the last word read, and the size of its cells */
+    ref base;
+};
+
+bool heap_refill(const mcq_chain *, struct walk *);
+
+static inline ref heap_next(const mcq_chain *chain, struct walk *walk) {
+    if (!walk->cells && !heap_refill(chain, walk))
+        return 0;
+    ref cell = walk->base + (ref)__builtin_ctz(walk->cells) * walk->units;
+    walk->cells &= walk->cells - 1;
+    return cell;
+}
+
+/* Whether such a walk could yield this place as an id. */
+bool heap_holds_id(const mcq_chain *, ref);
+
+/* Sets `edges` and the figures in bytes. */
+void heap_measure(const mcq_chain *, mcq_stats *);
+
+#endif

@@ -1,0 +1,222 @@
+#include "observe.h"
+#include "changes.h"
+#include "graph.h"
+#include "heap.h"
+#include "order.h"
+#include "score.h"
+#include <sched.h>
+
+enum { SRC, DST, EDGE };
+
+/* A chain this small stays in the cache, where prefetching is only a cost. */
+#define CACHED_PAGES 48
+
+static void aim(const mcq_chain *chain, struct probe *probe, enum table table, uint64_t hash) {
+    probe->tag = tag_of(hash);
+    probe->segment = table_segment(chain, table, probe->tag);
+    __builtin_prefetch(&probe->segment->entries[probe->tag % SEGMENT_ENTRIES]);
+}
+
+static void aim_all(const mcq_chain *chain, struct update *update) {
+    uint64_t src = hash_text(chain, update->src), dst = hash_text(chain, update->dst);
+    aim(chain, &update->probes[SRC], TABLE_IDS, src);
+    aim(chain, &update->probes[DST], TABLE_IDS, dst);
+    aim(chain, &update->probes[EDGE], TABLE_EDGES, hash_edge(chain, src, dst));
+}
+
+static bool any_cell(const mcq_chain *chain, ref cell, const void *key) {
+    (void)key;
+    __builtin_prefetch(region_at(chain, cell));
+    __builtin_prefetch((char *)region_at(chain, cell) + 31);
+    return true;
+}
+
+/* A move writes to both neighbours. The edge is only a guess, and its links may be stale: a prefetch cannot fault. */
+static void prefetch_neighbours(const mcq_chain *chain, const struct update *update) {
+    ref src = update->probes[SRC].likely, at = update->probes[EDGE].likely;
+    if (src && at && atomic_load(&id_at(chain, src)->order)) {
+        __builtin_prefetch(region_at(chain, atomic_load(&id_at(chain, src)->order)));
+        __builtin_prefetch(region_at(chain, atomic_load(&edge_at(chain, at)->home)));
+        __builtin_prefetch(region_at(chain, atomic_load(&edge_at(chain, at)->before)));
+        __builtin_prefetch(region_at(chain, atomic_load(&edge_at(chain, at)->after)));
+    }
+}
+
+static void prefetch_cells(const mcq_chain *chain, struct update *updates, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        for (struct probe *probe = updates[i].probes; probe <= &updates[i].probes[EDGE]; probe++)
+            probe->likely = segment_find(chain, probe->segment, probe->tag, any_cell, NULL);
+    for (size_t i = 0; i < count; i++)
+        prefetch_neighbours(chain, &updates[i]);
+}
+
+/* The probe's segment may have been replaced since. A miss there costs only a spare cell, as the insert looks again. */
+static inline ref find_id(struct seat *seat, const struct probe *probe, const mcq_text *text) {
+    ref at = segment_find(seat->chain, probe->segment, probe->tag, id_matches, text);
+    return at ? at : id_add(seat, *text, probe->tag);
+}
+
+static inline ref find_edge(struct seat *seat, const struct probe *probe, struct ends ends) {
+    const mcq_chain *chain = seat->chain;
+    ref at = segment_find(chain, probe->segment, probe->tag, edge_matches, &ends);
+    /* A spare edge would stay a member until the next decay, so here the current segment is worth a look. */
+    if (!at && atomic_load(&probe->segment->entries[probe->tag % SEGMENT_ENTRIES]) & ENTRY_FROZEN)
+        at = segment_find(chain, table_segment(chain, TABLE_EDGES, probe->tag), probe->tag, edge_matches, &ends);
+    return at ? at : edge_add(seat, ends, probe->tag);
+}
+
+static bool raise_total(struct seat *seat, struct id *source, uint64_t amount) {
+    uint64_t total = atomic_load(&source->total);
+    do
+        if (amount > MAX_TOTAL - total)
+            return false;
+    while (!atomic_compare_exchange_weak(&source->total, &total, total + amount));
+    if (!total)
+        tally(&seat->slot->sources, 1);
+    return true;
+}
+
+static inline mcq_status apply(struct seat *seat, const struct update *update) {
+    mcq_chain *chain = seat->chain;
+    for (;;) {
+        struct ends ends;
+        ref at;
+        if (!(ends.src = find_id(seat, &update->probes[SRC], &update->src)) ||
+            !(ends.dst = find_id(seat, &update->probes[DST], &update->dst)) ||
+            !(at = find_edge(seat, &update->probes[EDGE], ends))) {
+            if (seat->shortage)
+                return seat->shortage;
+            continue;
+        }
+        /* Release: whoever sees the total raised also sees this, and knows that the edge is yet to follow. */
+        atomic_store_explicit(&seat->slot->working, working_on(ends.src, ends.dst), memory_order_release);
+        if (!raise_total(seat, id_at(chain, ends.src), update->amount))
+            return MCQ_OVERFLOW;
+        RACE_POINT("total raised");
+
+        /* The transition takes effect at this exchange (G1). */
+        struct edge *edge = edge_at(chain, at);
+        uint64_t count = atomic_load(&edge->count);
+        while (count != PRUNED && !atomic_compare_exchange_weak(&edge->count, &count, count + update->amount))
+            ;
+        if (count == PRUNED) {
+            total_lower(seat, id_at(chain, ends.src), update->amount);
+            continue;
+        }
+        RACE_POINT("counted");
+        if (!count || update->amount >= MCQ_ONE || count % MCQ_ONE + update->amount >= MCQ_ONE)
+            order_raise(seat, ends.src, at);
+        changes_note(chain, ends.src);
+        return MCQ_OK;
+    }
+}
+
+/* Before the chain is called full, retired memory gets its chance: others may need a moment to finish with it. */
+static bool wait_for_room(struct seat *seat) {
+    for (int tries = 0; tries < 4 && atomic_load(&seat->chain->header->has_retired); tries++) {
+        seat_repin(seat);
+        seat_sweep(seat);
+        if (heap_try_reclaim(seat))
+            return true;
+        sched_yield();
+    }
+    return false;
+}
+
+#define RETRIES_WHEN_FULL 4
+
+static mcq_status apply_all(struct seat *seat, struct update *updates, size_t count, bool scored, size_t *done) {
+    mcq_chain *chain = seat->chain;
+    for (size_t i = *done; i < count; i++)
+        aim_all(chain, &updates[i]);
+    if (count > 1 && region_end(chain) / PAGE_UNITS - chain->first_page > CACHED_PAGES)
+        prefetch_cells(chain, updates + *done, count - *done);
+    for (; *done < count; ++*done) {
+        const struct update *update = &updates[*done];
+        if (!update->amount)
+            continue;
+        if (scored && seat->until_sample-- <= 1)
+            score_transition(seat, update->src, update->dst);
+        mcq_status status = apply(seat, update);
+        if (status)
+            return status;
+        tally(&seat->slot->transitions, scored);
+    }
+    return MCQ_OK;
+}
+
+mcq_status observe_group(struct seat *seat, struct update *updates, size_t count, bool scored, size_t *done) {
+    size_t applied = 0;
+    mcq_status status = apply_all(seat, updates, count, scored, &applied);
+    for (int retries = 0; (status == MCQ_FULL || status == MCQ_NO_SPACE) && retries < RETRIES_WHEN_FULL; retries++) {
+        size_t before = applied;
+        if (!wait_for_room(seat))
+            break;
+        status = apply_all(seat, updates, count, scored, &applied);
+        retries = applied > before ? -1 : retries;
+    }
+    *done += applied;
+    if (atomic_load(&seat->chain->header->has_retired) && seat_is_due(&seat->chain->next_reclaim_ms))
+        heap_try_reclaim(seat);
+    return status;
+}
+
+mcq_status mcq_observe(mcq_chain *chain, const mcq_transition *transitions, size_t count, size_t *done) {
+    struct seat *seat;
+    *done = 0;
+    mcq_status status = seat_enter(chain, &seat);
+    if (status)
+        return status;
+    while (!status && *done < count) {
+        struct update updates[GROUP];
+        mcq_status refusal = MCQ_OK;
+        size_t size = 0;
+        for (; size < GROUP && *done + size < count; size++) {
+            const mcq_transition *transition = &transitions[*done + size];
+            if ((refusal = mcq_check_transition(transition)))
+                break;
+            updates[size].src = transition->src;
+            updates[size].dst = transition->dst;
+            updates[size].amount = mcq_to_count(transition->weight);
+        }
+        if (*done)
+            seat_repin(seat);
+        status = observe_group(seat, updates, size, true, done);
+        status = status ? status : refusal;
+    }
+    seat_leave(seat);
+    return status;
+}
+
+static void retract_one(struct seat *seat, struct ends ends, uint64_t amount) {
+    ref at = ends.src && ends.dst && amount ? edge_find(seat->chain, ends) : 0;
+    if (!at)
+        return;
+    atomic_store(&seat->slot->working, working_on(ends.src, ends.dst)); /* as in apply() */
+    _Atomic uint64_t *counter = &edge_at(seat->chain, at)->count;
+    uint64_t count = atomic_load(counter);
+    do
+        if (count == PRUNED || count < amount)
+            return;
+    while (!atomic_compare_exchange_weak(counter, &count, count - amount));
+    total_lower(seat, id_at(seat->chain, ends.src), amount);
+    tally(&seat->slot->transitions, -1);
+}
+
+mcq_status mcq_retract(mcq_chain *chain, const mcq_transition *transitions, size_t count) {
+    struct seat *seat;
+    mcq_status status = seat_enter(chain, &seat);
+    if (status)
+        return status;
+    for (size_t i = 0; i < count; i++) {
+        struct ends ends = {id_find(chain, transitions[i].src), id_find(chain, transitions[i].dst)};
+        retract_one(seat, ends, mcq_to_count(transitions[i].weight));
+        if (ends.src && (i + 1 == count || !same_text(transitions[i].src, transitions[i + 1].src))) {
+            atomic_store(&seat->slot->working, working_on(ends.src, 0));
+            order_request_rebuild(seat, ends.src);
+            changes_note(chain, ends.src);
+        }
+    }
+    seat_leave(seat);
+    return MCQ_OK;
+}

@@ -1,0 +1,251 @@
+#define _GNU_SOURCE
+#include "order.h"
+#include "graph.h"
+#include "heap.h"
+#include <time.h>
+
+/* How often a decay tries for a claim, 50 microseconds apart, before it leaves the source's pruned edges for the next.
+ */
+#define PATIENCE 200
+
+ref order_new_run(struct seat *seat, ref src, struct order *order, uint64_t level, ref first) {
+    const mcq_chain *chain = seat->chain;
+    ref at = order->spare;
+    if (at) {
+        order->spare = run_at(chain, at)->first;
+    } else if ((at = heap_take_urgently(seat, KIND_RUN))) {
+        run_at(chain, at)->src = src;
+        run_at(chain, at)->sibling = atomic_load(&order->runs);
+        set_link(&order->runs, at);
+    } else {
+        return 0;
+    }
+    run_at(chain, at)->level = level;
+    run_at(chain, at)->first = first;
+    return at;
+}
+
+static struct run *run_of(const mcq_chain *chain, ref edge) {
+    return run_at(chain, atomic_load(&edge_at(chain, edge)->home));
+}
+
+static ref before_run(const mcq_chain *chain, const struct run *run) {
+    return atomic_load(&edge_at(chain, run->first)->before);
+}
+
+static void leave_run(const mcq_chain *chain, struct order *order, ref at) {
+    const struct edge *edge = edge_at(chain, at);
+    ref home = atomic_load(&edge->home), after = atomic_load(&edge->after);
+    struct run *run = run_at(chain, home);
+    if (run->first != at)
+        return;
+    if (after && atomic_load(&edge_at(chain, after)->home) == home) {
+        run->first = after;
+    } else {
+        run->first = order->spare;
+        order->spare = home;
+    }
+}
+
+static void join(const mcq_chain *chain, struct order *order, ref before, ref after) {
+    set_link(before ? &edge_at(chain, before)->after : &order->head, after);
+    if (after)
+        set_link(&edge_at(chain, after)->before, before);
+    else
+        order->tail = before;
+}
+
+/* A reader may miss the edge or meet it twice. The version tells it so, and `moving` tells it which (see list.c). */
+static void move(const mcq_chain *chain, struct order *order, ref at, bool is_listed, ref before) {
+    struct edge *edge = edge_at(chain, at);
+    set_link(&order->moving, at);
+    order_set_changing(order, true);
+    if (is_listed)
+        join(chain, order, atomic_load(&edge->before), atomic_load(&edge->after));
+    RACE_POINT("unlinked");
+    join(chain, order, at, atomic_load(before ? &edge_at(chain, before)->after : &order->head));
+    RACE_POINT("half linked");
+    join(chain, order, before, at);
+    set_link(&order->moving, 0);
+    order_set_changing(order, false);
+}
+
+/* Takes one step for each run crossed, so at most one for each whole event added (G6). */
+static void place(struct seat *seat, ref src, struct order *order, ref at) {
+    const mcq_chain *chain = seat->chain;
+    struct edge *edge = edge_at(chain, at);
+    uint64_t count = edge_count(edge), level = count / MCQ_ONE;
+    if (!count || atomic_load(&order->flags) & ORDER_BROKEN)
+        return;
+    bool is_listed = atomic_load(&edge->home) != src;
+    if (is_listed && level <= run_of(chain, at)->level)
+        return;
+
+    ref before = is_listed ? before_run(chain, run_of(chain, at)) : order->tail;
+    while (before && run_of(chain, before)->level < level)
+        before = before_run(chain, run_of(chain, before));
+    if (is_listed)
+        leave_run(chain, order, at);
+    bool is_tie = before && run_of(chain, before)->level == level;
+    ref home = is_tie ? atomic_load(&edge_at(chain, before)->home) : order_new_run(seat, src, order, level, at);
+    if (!home) {
+        atomic_fetch_or(&order->flags, ORDER_BROKEN); /* out of memory, until the next decay */
+        return;
+    }
+    set_link(&edge->home, home);
+    if (!is_listed || atomic_load(&edge->before) != before)
+        move(chain, order, at, is_listed, before);
+}
+
+static bool claim(struct seat *seat, struct order *order) {
+    uint16_t nobody = 0;
+    /* Acquires the last holder's plain writes. */
+    return !atomic_load(&order->claim) && atomic_compare_exchange_strong(&order->claim, &nobody, seat->number + 1);
+}
+
+static bool has_work(struct order *order) {
+    return atomic_load(&order->pending) || atomic_load(&order->flags) & ORDER_REBUILD;
+}
+
+/* Does what the losers have left, and gives the claim up. */
+static void finish(struct seat *seat, ref src, struct order *order) {
+    do {
+        if (atomic_load(&order->flags) & ORDER_REBUILD)
+            order_rebuild(seat, src, order);
+        ref at = atomic_load(&order->pending) ? atomic_exchange(&order->pending, 0) : 0;
+        while (at > PENDING_LAST) {
+            /* Before the count is read: a writer that found the edge still pending has already counted. */
+            ref next = atomic_exchange(&edge_at(seat->chain, at)->pending, PENDING_NOT);
+            RACE_POINT("popped");
+            place(seat, src, order, at);
+            at = next;
+        }
+        RACE_POINT("release");
+        /* A loser leaves its work and then tries the claim; we drop the claim and then look for work. One sees it. */
+        atomic_store(&order->claim, 0);
+    } while (has_work(order) && claim(seat, order));
+}
+
+static void push(struct seat *seat, struct order *order, ref at) {
+    struct edge *edge = edge_at(seat->chain, at);
+    ref top = PENDING_NOT;
+    if (atomic_load(&edge->pending) != PENDING_NOT)
+        return;
+    /* Release: a rebuild that finds the edge marked also finds this, and knows that a push is under way. */
+    atomic_store_explicit(&seat->slot->queuing, at, memory_order_release);
+    if (atomic_compare_exchange_strong(&edge->pending, &top, PENDING_LAST)) {
+        RACE_POINT("marked");
+        top = atomic_load(&order->pending);
+        do
+            set_link(&edge->pending, top ? top : PENDING_LAST);
+        while (!atomic_compare_exchange_weak(&order->pending, &top, at));
+        RACE_POINT("pushed");
+    }
+    atomic_store_explicit(&seat->slot->queuing, 0, memory_order_release);
+}
+
+static void make_order_if_large(struct seat *seat, ref src) {
+    ref at, none = 0;
+    if (member_count(id_at(seat->chain, src)) <= SMALL_SOURCE || !heap_can_grow(seat) ||
+        !(at = heap_take(seat, KIND_ORDER)))
+        return;
+    *order_at(seat->chain, at) = (struct order){.flags = ORDER_REBUILD | ORDER_BROKEN};
+    RACE_POINT("new order");
+    /* A writer that still read 0 here had counted before, so the rebuild sees its count. */
+    if (!atomic_compare_exchange_strong(&id_at(seat->chain, src)->order, &none, at))
+        heap_retire(seat->chain, at);
+    else if (claim(seat, order_at(seat->chain, at)))
+        finish(seat, src, order_at(seat->chain, at));
+}
+
+static struct order *order_of(const struct seat *seat, ref src) {
+    ref at = atomic_load(&id_at(seat->chain, src)->order);
+    return at ? order_at(seat->chain, at) : NULL;
+}
+
+void order_raise(struct seat *seat, ref src, ref edge) {
+    struct order *order = order_of(seat, src);
+    if (!order) {
+        make_order_if_large(seat, src);
+        return;
+    }
+    if (claim(seat, order)) {
+        RACE_POINT("claimed");
+        place(seat, src, order, edge);
+    } else {
+        push(seat, order, edge);
+        if (!claim(seat, order))
+            return;
+    }
+    finish(seat, src, order);
+}
+
+void order_request_rebuild(struct seat *seat, ref src) {
+    order_repair(seat, src, false);
+}
+
+static void retire_runs(mcq_chain *chain, ref run) {
+    for (; run; run = run_at(chain, run)->sibling)
+        heap_retire(chain, run);
+}
+
+/* A rebuild uses the runs from the first sibling on, so the spare ones are the last. Only a decay frees them, because
+ * collect.c walks the siblings with no claim. */
+static void trim_runs(mcq_chain *chain, struct order *order) {
+    ref spare = order->spare;
+    if (!spare)
+        return;
+    if (atomic_load(&order->runs) == spare) {
+        set_link(&order->runs, 0);
+    } else {
+        ref last = atomic_load(&order->runs);
+        while (run_at(chain, last)->sibling != spare)
+            last = run_at(chain, last)->sibling;
+        run_at(chain, last)->sibling = 0;
+    }
+    order->spare = 0;
+    retire_runs(chain, spare);
+}
+
+bool order_rebuild_now(struct seat *seat, ref src) {
+    /* Read after the pruning, so an order that is made later never lists a pruned edge. */
+    struct order *order = order_of(seat, src);
+    if (!order) {
+        make_order_if_large(seat, src);
+        return true;
+    }
+    for (int tries = 0; !claim(seat, order); tries++) {
+        if (tries == PATIENCE) {
+            order_request_rebuild(seat, src);
+            return false;
+        }
+        nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
+    }
+    if (order_rebuild(seat, src, order))
+        trim_runs(seat->chain, order);
+    finish(seat, src, order);
+    return true;
+}
+
+bool order_take_over(struct seat *seat, ref src, uint16_t dead_slot) {
+    struct order *order = order_of(seat, src);
+    if (!order || atomic_load(&order->claim) != dead_slot + 1)
+        return false;
+    atomic_fetch_or(&order->flags, ORDER_BROKEN);
+    atomic_store(&order->claim, seat->number + 1);
+    return true;
+}
+
+void order_repair(struct seat *seat, ref src, bool claimed) {
+    struct order *order = order_of(seat, src);
+    if (!order)
+        return;
+    atomic_fetch_or(&order->flags, ORDER_REBUILD);
+    if (claimed || claim(seat, order))
+        finish(seat, src, order);
+}
+
+void order_retire(mcq_chain *chain, ref order) {
+    retire_runs(chain, atomic_load(&order_at(chain, order)->runs));
+    heap_retire(chain, order);
+}

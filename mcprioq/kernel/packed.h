@@ -1,0 +1,46 @@
+/* Transitions copied into one buffer, so that a caller can check them all before any is counted, and hold on to none
+ * of their texts. */
+#ifndef MCQ_PACKED_H
+#define MCQ_PACKED_H
+
+#include "buffer.h"
+
+struct packed_head {
+    double weight;
+    uint16_t src_length, dst_length;
+};
+#define PACKED_HEAD (offsetof(struct packed_head, dst_length) + sizeof(uint16_t))
+
+static inline mcq_status mcq_pack(mcq_buffer *packed, const mcq_transition *transition) {
+    mcq_status status = mcq_check_transition(transition);
+    if (status)
+        return status;
+    struct packed_head head = {transition->weight, (uint16_t)transition->src.length, (uint16_t)transition->dst.length};
+    bool has_room = buffer_add(packed, &head, PACKED_HEAD) &&
+                    buffer_add(packed, transition->src.bytes, transition->src.length) &&
+                    buffer_add(packed, transition->dst.bytes, transition->dst.length);
+    return has_room ? MCQ_OK : MCQ_NO_MEMORY;
+}
+
+static inline mcq_status mcq_observe_packed(mcq_chain *chain, const mcq_buffer *packed, size_t *done) {
+    mcq_transition batch[256];
+    mcq_status status;
+    size_t at = 0;
+    *done = 0;
+    do {
+        size_t size = 0, counted;
+        for (; size < sizeof batch / sizeof *batch && at < packed->length; size++) {
+            struct packed_head head;
+            memcpy(&head, packed->bytes + at, PACKED_HEAD);
+            const char *src = packed->bytes + at + PACKED_HEAD;
+            batch[size] =
+                (mcq_transition){{src, head.src_length}, {src + head.src_length, head.dst_length}, head.weight};
+            at += PACKED_HEAD + head.src_length + head.dst_length;
+        }
+        status = mcq_observe(chain, batch, size, &counted);
+        *done += counted;
+    } while (!status && at < packed->length);
+    return status;
+}
+
+#endif

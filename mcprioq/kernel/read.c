@@ -1,0 +1,133 @@
+/* The operations that read: named sources, all sources, and the popular destinations. */
+#include "graph.h"
+#include "heap.h"
+#include "list.h"
+
+mcq_status mcq_read(mcq_chain *chain, const mcq_text *sources, size_t count, const mcq_query *query, mcq_visitor visit,
+                    void *context) {
+    struct seat *seat;
+    mcq_status status = seat_enter(chain, &seat);
+    if (status)
+        return status;
+    for (size_t i = 0; i < count && !status; i++) {
+        mcq_list list = {.src = sources[i], .complete = true};
+        ref src = id_find(chain, sources[i]);
+        if (src)
+            status = list_read(seat, src, query, &list);
+        if (!status)
+            status = visit(context, &list);
+    }
+    seat_leave(seat);
+    return status;
+}
+
+mcq_status mcq_scan(mcq_chain *chain, uint64_t *cursor, size_t limit, mcq_visitor visit, void *context) {
+    struct seat *seat;
+    mcq_status status = seat_enter(chain, &seat);
+    if (status)
+        return status;
+    struct walk walk = {.kinds = ID_KINDS_MASK, .page = (uint32_t)(*cursor / PAGE_UNITS)};
+    ref at;
+    while ((at = heap_next(chain, &walk))) {
+        if (at < *cursor || !id_is_live(chain, at))
+            continue;
+        mcq_list list = {.src = id_text(chain, at), .total = atomic_load(&id_at(chain, at)->total)};
+        if (list.total && (!limit-- || (status = visit(context, &list))))
+            break;
+    }
+    *cursor = at;
+    seat_leave(seat);
+    return status;
+}
+
+static uint64_t add_capped(uint64_t a, uint64_t b) {
+    return a + b < a ? UINT64_MAX : a + b;
+}
+
+/* Leaves the `top` highest sums in seat->ranks, sorted. */
+static bool rank_sums(struct seat *seat, const uint64_t *sums, ref end, size_t top, coverage_source *whole,
+                      size_t *rare) {
+    struct walk walk = {.kinds = ID_KINDS_MASK};
+    uint64_t floor = 0;
+    seat->ranks.length = 0;
+    for (ref at; (at = heap_next(seat->chain, &walk)) && at < end;) {
+        struct ranked item = {sums[at / 2], at};
+        whole->total = add_capped(whole->total, item.count);
+        whole->edges += item.count != 0;
+        *rare += item.count && item.count <= MCQ_ONE;
+        if (item.count > floor && !buffer_add(&seat->ranks, &item, sizeof item))
+            return false;
+        if (BUFFER_COUNT(struct ranked, seat->ranks) / 2 > top) {
+            if (!sort_buffer(&seat->ranks))
+                return false;
+            floor = BUFFER_ITEMS(struct ranked, seat->ranks)[top].count;
+            seat->ranks.length = top * sizeof item;
+        }
+    }
+    return sort_buffer(&seat->ranks);
+}
+
+/* Summed when asked for: a counter on each destination would be one more contended write for every transition. */
+static mcq_status read_popular(struct seat *seat, const mcq_query *query, mcq_list *list) {
+    const mcq_chain *chain = seat->chain;
+    ref end = region_end(chain);
+    uint64_t *sums = calloc(end / 2, sizeof *sums); /* ids are at least 2 units apart; untouched parts cost nothing */
+    if (!sums)
+        return MCQ_NO_MEMORY;
+    struct walk walk = {.kinds = 1u << KIND_EDGE};
+    for (ref at; (at = heap_next(chain, &walk));) {
+        const struct edge *edge = edge_at(chain, at);
+        uint64_t count = edge_count(edge);
+        if (count && edge->dst < end)
+            sums[edge->dst / 2] = add_capped(sums[edge->dst / 2], count);
+    }
+    coverage_source whole = {0};
+    size_t rare = 0;
+    bool ranked = rank_sums(seat, sums, end, query->top, &whole, &rare);
+    free(sums);
+    return ranked ? list_cut(seat, query, whole, coverage_begin_popular(whole, rare), list) : MCQ_NO_MEMORY;
+}
+
+mcq_status mcq_popular(mcq_chain *chain, const mcq_query *query, mcq_visitor visit, void *context) {
+    struct seat *seat;
+    mcq_status status = seat_enter(chain, &seat);
+    if (status)
+        return status;
+    mcq_list list = {.src = {"", 0}};
+    status = read_popular(seat, query, &list);
+    if (!status)
+        status = visit(context, &list);
+    seat_leave(seat);
+    return status;
+}
+
+mcq_status mcq_find_in_list(void *context, const mcq_list *list) {
+    mcq_finding *finding = context;
+    finding->length = list->length;
+    finding->coverage = list->coverage;
+    finding->rank = 0;
+    for (size_t i = 0; i < list->length && !finding->rank; i++)
+        if (same_text(list->items[i].id, finding->dst))
+            finding->rank = i + 1;
+    return MCQ_OK;
+}
+
+mcq_status mcq_copy_list(void *context, const mcq_list *list) {
+    size_t bytes = sizeof *list + list->length * sizeof(mcq_item);
+    for (size_t i = 0; i < list->length; i++)
+        bytes += list->items[i].id.length;
+    mcq_list *copy = malloc(bytes);
+    if (!copy)
+        return MCQ_NO_MEMORY;
+    mcq_item *items = (mcq_item *)(copy + 1);
+    char *text = (char *)(items + list->length);
+    for (size_t i = 0; i < list->length; text += items[i++].id.length) {
+        items[i] = list->items[i];
+        items[i].id.bytes = memcpy(text, items[i].id.bytes, items[i].id.length);
+    }
+    *copy = *list;
+    copy->src = (mcq_text){0};
+    copy->items = items;
+    *(mcq_list **)context = copy;
+    return MCQ_OK;
+}

@@ -1,0 +1,100 @@
+/* Sorts a source's list afresh from its members. It trusts nothing in the old list, so the same code serves a new
+ * order, a decay, and the repair after a writer's death. */
+#include "graph.h"
+#include "order.h"
+#include "sort.h"
+
+static bool is_being_pushed(const struct seat *seat, ref edge) {
+    struct header *header = seat->chain->header;
+    for (uint32_t i = 0, used = atomic_load(&header->slots_used); i < used; i++)
+        if (atomic_load(&header->slots[i].queuing) == edge)
+            return true;
+    return false;
+}
+
+/* Empties the pending stack, and unmarks the edges that a dead process left marked but in no stack. A marked edge that
+ * nobody is pushing is one or the other, provided that the stack is taken after we have looked. */
+static bool clear_pending(struct seat *seat, const struct id *source, struct order *order) {
+    const mcq_chain *chain = seat->chain;
+    seat->ranks.length = 0;
+    for (ref at = first_member(source); at; at = next_member(chain, at)) {
+        ref pending = atomic_load(&edge_at(chain, at)->pending);
+        if (pending != PENDING_NOT && pending != PENDING_CLOSED && !is_being_pushed(seat, at) &&
+            !buffer_add(&seat->ranks, &at, sizeof at))
+            return false;
+    }
+    /* Two steps, so that an edge on both lists is unmarked once: a second time could undo a new push. */
+    ref stack = atomic_exchange(&order->pending, 0);
+    const ref *marked = BUFFER_ITEMS(ref, seat->ranks);
+    size_t count = BUFFER_COUNT(ref, seat->ranks);
+    while (stack > PENDING_LAST)
+        stack = atomic_exchange(&edge_at(chain, stack)->pending, PENDING_TAKEN);
+    for (size_t i = 0; i < count; i++)
+        atomic_store(&edge_at(chain, marked[i])->pending, PENDING_TAKEN);
+    RACE_POINT("taken");
+    return true;
+}
+
+static bool gather(struct seat *seat, ref src) {
+    const mcq_chain *chain = seat->chain;
+    bool has_room = true;
+    seat->ranks.length = 0;
+    for (ref at = first_member(id_at(chain, src)); at; at = next_member(chain, at)) {
+        struct edge *edge = edge_at(chain, at);
+        /* Before the count is read: a writer that found the edge still pending has already counted. */
+        if (atomic_load(&edge->pending) == PENDING_TAKEN)
+            atomic_store(&edge->pending, PENDING_NOT);
+        struct ranked item = {edge_count(edge), at};
+        if (item.count)
+            has_room = has_room && buffer_add(&seat->ranks, &item, sizeof item);
+        else
+            set_link(&edge->home, src);
+    }
+    return has_room && sort_buffer(&seat->ranks);
+}
+
+static bool assign_runs(struct seat *seat, ref src, struct order *order, const struct ranked *edges, size_t count) {
+    const mcq_chain *chain = seat->chain;
+    order->spare = atomic_load(&order->runs);
+    for (ref run = order->spare; run; run = run_at(chain, run)->sibling)
+        run_at(chain, run)->first = run_at(chain, run)->sibling;
+    ref run = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t level = edges[i].count / MCQ_ONE;
+        if ((!run || run_at(chain, run)->level != level) &&
+            !(run = order_new_run(seat, src, order, level, edges[i].cell)))
+            return false;
+        set_link(&edge_at(chain, edges[i].cell)->home, run);
+    }
+    return true;
+}
+
+/* From the tail to the head, so that a reader who crosses from old links to new ones never goes round in a circle. */
+static void relink(const mcq_chain *chain, struct order *order, const struct ranked *edges, size_t count) {
+    order_set_changing(order, true);
+    ref after = 0;
+    for (size_t i = count; i-- > 0; after = edges[i].cell) {
+        set_link(&edge_at(chain, edges[i].cell)->after, after);
+        set_link(&edge_at(chain, edges[i].cell)->before, i ? edges[i - 1].cell : 0);
+    }
+    RACE_POINT("relinking");
+    set_link(&order->head, after);
+    set_link(&order->moving, 0);
+    order->tail = count ? edges[count - 1].cell : 0;
+    order_set_changing(order, false);
+}
+
+bool order_rebuild(struct seat *seat, ref src, struct order *order) {
+    /* First, so that a request that comes while we work leads to another rebuild. */
+    atomic_fetch_and(&order->flags, (uint16_t)~ORDER_REBUILD);
+    bool sorted = clear_pending(seat, id_at(seat->chain, src), order) && gather(seat, src);
+    const struct ranked *edges = BUFFER_ITEMS(struct ranked, seat->ranks);
+    size_t count = BUFFER_COUNT(struct ranked, seat->ranks);
+    if (!sorted || !assign_runs(seat, src, order, edges, count)) {
+        atomic_fetch_or(&order->flags, ORDER_BROKEN);
+        return false;
+    }
+    relink(seat->chain, order, edges, count);
+    atomic_fetch_and(&order->flags, (uint16_t)~ORDER_BROKEN);
+    return true;
+}

@@ -1,0 +1,79 @@
+/* One process's view of a chain's memory. */
+#ifndef MCQ_REGION_H
+#define MCQ_REGION_H
+
+#include "chain.h"
+#include "layout.h"
+
+/* A lock for each slot, and one for upkeep: decay, snapshots and the reuse of memory. */
+#define UPKEEP_LOCK SLOTS
+#define LOCKS (SLOTS + 1)
+
+/* The first pages of the heap, kept for the work that a decay needs in a full chain. */
+#define RESERVE_PAGES 8
+
+struct mcq_chain {
+    char *base;
+    struct header *header;
+    struct page *pages;
+    struct bitmaps *bitmaps;
+    _Atomic ref *directories[TABLES];
+    uint32_t first_page, page_limit, max_depth;
+    struct identity identity; /* a copy that was checked */
+    int fd;                   /* -1 for private memory */
+    mcq_batch batch;
+
+    _Atomic bool closed;
+    _Atomic uint32_t seat_count;
+    struct seat *seats[SLOTS];
+    _Atomic bool private_locks[LOCKS];
+    _Atomic int64_t next_sweep_ms, next_reclaim_ms;
+    _Atomic ref changed_cursor;
+    mcq_chain *next_open;
+};
+
+static inline void *region_at(const mcq_chain *chain, ref at) {
+    return chain->base + (size_t)at * UNIT;
+}
+
+static inline struct id *id_at(const mcq_chain *chain, ref at) {
+    return region_at(chain, at);
+}
+
+static inline struct edge *edge_at(const mcq_chain *chain, ref at) {
+    return region_at(chain, at);
+}
+
+static inline struct run *run_at(const mcq_chain *chain, ref at) {
+    return region_at(chain, at);
+}
+
+static inline struct order *order_at(const mcq_chain *chain, ref at) {
+    return region_at(chain, at);
+}
+
+static inline struct segment *segment_at(const mcq_chain *chain, ref at) {
+    return region_at(chain, at);
+}
+
+static inline enum kind kind_at(const mcq_chain *chain, ref at) {
+    return atomic_load(&chain->pages[at / PAGE_UNITS].kind) & ~PAGE_DRAINING;
+}
+
+/* Past the last cell that there can be just now. */
+static inline ref region_end(const mcq_chain *chain) {
+    return atomic_load(&chain->header->pages_backed) * PAGE_UNITS;
+}
+
+mcq_status region_create(mcq_chain *, uint64_t max_bytes);
+mcq_status region_attach(mcq_chain *);
+void region_unmap(mcq_chain *);
+
+/* Memory is backed before its first use: on a full tmpfs that gives an error, where a plain write gives SIGBUS. */
+mcq_status region_back(const mcq_chain *, const void *start, size_t length);
+/* Backs more pages, unless somebody has done so since `backed` was read. */
+mcq_status region_grow(const mcq_chain *, uint32_t backed);
+/* How much more the file system under the chain could give. */
+uint64_t region_space(const mcq_chain *);
+
+#endif
