@@ -1,0 +1,19 @@
+import threading
+from datetime import UTC
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from mcprioq import Chain
+from mcprioq.connector.service.progress import Progress
+from mcprioq.connector.service.schedule import JOB_OPTIONS, next_decay
+from mcprioq.connector.service.shard import Shard
+from mcprioq.connector.settings import DecaySettings
+
+
+def test_a_step_that_is_years_late_still_runs():
+    shard = Shard(Chain(), Progress("shop", decayed_at=1e9), DecaySettings(decay_every="7d"))
+    scheduler, ran = BackgroundScheduler(timezone=UTC), threading.Event()
+    scheduler.add_job(ran.set, "date", run_date=next_decay(shard), **JOB_OPTIONS)
+    scheduler.start()
+    assert ran.wait(60)
+    scheduler.shutdown(wait=False)

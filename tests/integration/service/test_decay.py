@@ -1,0 +1,80 @@
+"""Decay by the clock, by count and for room."""
+
+import pytest
+
+from tests.integration.service.harness import clicks, distinct
+from tests.integration.service.verifier import logged_steps
+from tests.recount import read_lists, recount
+from tests.servers import wait_until
+
+
+def passed(step):
+    return sum(sum(offsets.values()) for offsets in step["offsets"].values())
+
+
+def test_by_count_once_a_service_at_exactly_the_count_and_across_a_restart(service):
+    service.flags |= {"decay_after": 1000, "workers": 3}
+    service.send(clicks(3500))
+    service.catch_up()
+    service.send(clicks(1500, seed=1))
+    service.catch_up()
+    assert [passed(step) for step in logged_steps(service.log)] == [1000, 2000, 3000, 4000, 5000]
+    service.assert_exact()
+
+
+def test_by_the_clock_until_a_source_loses_its_key(service):
+    service.send([("rare", "x")] * 4 + [("common", "y", 1e12)])
+    command = service.serve(decay_every="500ms", checkpoint_every="1h")
+    command.wait_for_log("pruned 1 edges")
+    wait_until(lambda: read_lists(service.redis.client, service.model).keys() == {"common"})
+    assert command.stop() == 0
+    assert {step["cause"] for step in logged_steps(service.log)} == {"clock"}
+    service.assert_exact()
+
+
+def test_a_restart_does_not_reset_the_clock(service):
+    service.send(clicks(500))
+
+    def short_run():
+        service.catch_up(decay_every="6s", workers=1)
+        return logged_steps(service.log)
+
+    assert len(wait_until(short_run)) == 1
+    service.assert_exact()
+
+
+def test_a_step_is_not_published_before_its_checkpoint(service, small_disk):
+    service.launcher, service.flags["state_dir"] = small_disk.launcher, small_disk.path / "state"
+    service.send([("a", "b")] * 8)
+    command = service.serve(decay_after=10)
+    service.assert_lists()
+    small_disk.fill()
+    service.send([("a", "b")] * 2)
+    command.wait_for_log("No space left")
+    command.wait_for_log("lag 0; 10 transitions")
+    assert read_lists(service.redis.client, service.model)["a"]["total"] >= 8
+    assert not logged_steps(service.log)
+    small_disk.free()
+    service.assert_lists(recount([("a", "b", 5)]))
+    assert len(logged_steps(service.log)) == 1
+
+
+def test_a_full_chain_stops_with_a_valid_checkpoint(service):
+    service.send(distinct(60_000))
+    service.refuses(r"reached --max-memory \(2MiB\)", max_memory="2MiB", until_caught_up=None)
+    assert 1000 < len(service.export().split()) < 60_000
+    service.refuses(r"does not fit in --max-memory \(1MiB\)", max_memory="1MiB")
+    service.catch_up()
+    service.assert_exact()
+
+
+@pytest.mark.parametrize("already_too_large", [False, True])
+def test_when_full_it_can_decay_instead(service, already_too_large):
+    service.send([("kept", "x", 1e9), *distinct(60_000)])
+    if already_too_large:
+        service.catch_up()
+    command = service.catch_up(max_memory="2MiB", when_full="decay")
+    assert "--max-memory" in command.log and "decaying" in command.log
+    assert {step["cause"] for step in logged_steps(service.log)} == {"memory"}
+    service.assert_exact()
+    assert "kept" in read_lists(service.redis.client, service.model)
