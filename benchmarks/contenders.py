@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from mcprioq import Chain
-from mcprioq.connector.kafka.clients import _CONSUMER as CONSUMER
+from mcprioq.connector.kafka.clients import CONSUMER as CONSUMER
 from tests.servers import Process
 from tests.servers.events import SCHEMAS
 from tests.servers.java import CACHE, classpath, java

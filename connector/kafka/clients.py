@@ -31,7 +31,7 @@ _EVERY_CLIENT: Properties = {
     "reconnect.backoff.max.ms": 2000,
     "enable.metrics.push": False,
 }
-_CONSUMER: Properties = {
+CONSUMER: Properties = {
     "enable.auto.commit": False,  # the checkpoint is the only truth about offsets
     "enable.auto.offset.store": False,
     "auto.offset.reset": "earliest",
@@ -59,7 +59,7 @@ _CONFLICTS = (
 
 
 def make_consumer(settings: KafkaSettings, defaults: Properties = _NONE, fixed: Properties = _NONE) -> Consumer:
-    return _make(Consumer, properties(settings, {**_CONSUMER, "group.id": "mcprioq", **defaults}, fixed))
+    return _make(Consumer, properties(settings, {**CONSUMER, "group.id": "mcprioq", **defaults}, fixed))
 
 
 def make_producer(settings: KafkaSettings, defaults: Properties = _NONE, fixed: Properties = _NONE) -> Producer:
