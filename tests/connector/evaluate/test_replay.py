@@ -1,0 +1,89 @@
+import random
+from collections import Counter, defaultdict
+
+import pytest
+
+from mcprioq import Chain
+from mcprioq.connector.evaluate.replay import Decay, replay
+from mcprioq.connector.evaluate.scores import score
+from mcprioq.connector.settings import EvaluateSettings
+
+SETTINGS = EvaluateSettings(files=["-"])
+
+
+def transitions(pairs, times=None):
+    return [(src, dst, 1.0, times and times[line], line) for line, (src, dst) in enumerate(pairs)]
+
+
+def scores_of(pairs, settings=SETTINGS):
+    return score(transitions(pairs), len(pairs), Decay(), settings)
+
+
+def test_at_each_prediction_the_chain_holds_the_past_and_nothing_else():
+    rng = random.Random(1)
+    pairs = [(rng.choice("abc"), rng.choice("wxyz")) for _ in range(200)]
+    with Chain() as chain, Chain() as baseline:
+        for index, upcoming in enumerate(replay(transitions(pairs), 50, Decay(), chain, baseline), 50):
+            assert upcoming == pairs[index]
+            assert {(src, dst): count for src, dst, count in chain.edges()} == Counter(pairs[:index])
+            assert {dst: count for _, dst, count in baseline.edges()} == Counter(dst for _, dst in pairs[:index])
+    assert index == 199
+
+
+def test_what_only_the_future_holds_is_never_predicted():
+    scores = scores_of([(f"s{number // 3}", f"d{number}") for number in range(3000)])
+    assert scores.model.hit_rate(20) == scores.baseline.hit_rate(20) == 0
+    assert [each.coverage for each in scores.thresholds] == [0] * 4
+
+
+def test_another_future_changes_no_earlier_score():
+    rng = random.Random(2)
+    past = [(str(rng.randrange(30)), str(rng.randrange(9))) for _ in range(1500)]
+    one, other = (scores_of(past + [("0", dst)] * 500).slices[0.9] for dst in "0x")
+    assert one[:5] == other[:5]
+    assert one[5:] != other[5:]
+
+
+def test_scores_equal_those_of_a_recount():
+    rng = random.Random(3)
+    # Weights that never tie, since ties come in no promised order.
+    rows = [
+        (str(int(rng.expovariate(0.1))), str(int(rng.expovariate(0.1))), rng.uniform(1e3, 1e6)) for _ in range(2001)
+    ]
+    counts, ranks, lists = defaultdict(Counter), [], []
+    for src, dst, weight in rows:
+        order = [id for id, _ in counts[src].most_common()]
+        ranks.append(order.index(dst) + 1 if dst in order else 10**9)
+        length = 0
+        while sum(counts[src][id] for id in order[:length]) < 0.8 * counts[src].total():
+            length += 1
+        lists.append(length)
+        counts[src][dst] += weight
+    ranks, lists = ranks[1000:], lists[1000:]
+
+    scores = score([(*row, None, 0) for row in rows], len(rows), Decay(), SETTINGS)
+    for cut in (1, 5, 20):
+        assert scores.model.hit_rate(cut) == sum(rank <= cut for rank in ranks) / 1001
+        assert scores.model.mrr(cut) == pytest.approx(sum(1 / rank for rank in ranks if rank <= cut) / 1001)
+    assert scores.thresholds[1].coverage == sum(map(int.__le__, ranks, lists)) / 1001
+    assert scores.thresholds[1].mean_length == sum(lists) / 1001
+    assert scores.unknown == lists.count(0) > 0
+
+
+def test_an_unknown_source_is_a_miss_that_stated_nothing():
+    scores = scores_of([(str(number), "x") for number in range(100)])
+    assert (scores.unknown, scores.baseline.hit_rate(1)) == (50, 1)
+    assert {(each.coverage, each.stated_coverage, each.mean_length) for each in scores.thresholds} == {(0, 0, 0)}
+
+
+@pytest.mark.parametrize(
+    ("decay", "times", "totals"),
+    [
+        (Decay(every=10, prune_below=0), [5000, 14_999, 15_000, 1000, None, 35_000], [0, 1, 1, 2, 3, 1]),
+        (Decay(after=2), None, [0, 1, 1, 2, 1.5, 2.5]),
+    ],
+)
+def test_decay_follows_event_time_or_the_count(decay, times, totals):
+    with Chain() as chain:
+        seen = [chain.recommend("a").total for _ in replay(transitions([("a", "b")] * 6, times), 0, decay, chain)]
+    assert seen == totals
