@@ -17,7 +17,7 @@ _BATCH_BYTES = 512 * 1024
 _FEWEST, _MOST = 16, 4096
 
 # Seconds between passes. Waking costs more than looking, so the idle pause is as long as freshness allows.
-_BUSY_PAUSE, _LONGEST_PAUSE, _IDLE_PAUSE, _IDLE_AFTER = 0.008, 0.05, 0.025, 1.0
+_BUSY_PAUSE, _LONGEST_PAUSE, _IDLE_PAUSE, _IDLE_AFTER = 0.008, 0.05, 0.04, 1.0
 _NO_SHARD_PAUSE = 0.1
 
 # While the workers are far behind, a list is out of date as soon as it is written, and they need the processor.

@@ -14,7 +14,7 @@ from .feed import Feed
 from .options import ListOptions
 
 # The shares of a core that a round takes: ordinarily, and while it has reason to expect finds.
-_REPAIR_DUTY, _ORPHAN_DUTY, _HURRIED_DUTY = 0.002, 0.0005, 0.05
+_REPAIR_DUTY, _ORPHAN_DUTY, _HURRIED_DUTY = 0.0015, 0.0004, 0.05
 _REST = 4.0  # between rounds
 _SLICE_BYTES = 256 * 1024
 _SCAN_COUNT = 1000

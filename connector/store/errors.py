@@ -64,6 +64,8 @@ def explain(url: RedisUrl, error: BaseException) -> str:
             return "what answers there is not Redis. Check the address in --redis."
         case exceptions.ConnectionError() | OSError():
             return _no_connection(url, str(error), detail)
+    if "Cluster mode is not enabled" in detail or "cluster support disabled" in detail:
+        return "it is not a Redis Cluster. Start the URL with redis://."
     return f"{detail}."
 
 

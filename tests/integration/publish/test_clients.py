@@ -1,0 +1,115 @@
+"""Each kind of URL reaches its server, and each mistake is named. Both `connect` and the publisher's link are tried."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from mcprioq.connector.store.client import check, connect
+from mcprioq.connector.store.errors import RedisUnavailable
+from mcprioq.connector.store.heartbeat import read_heartbeats
+from mcprioq.connector.store.lease import claim
+from tests.integration.publish.helpers import Counted, cluster_url, sentinel_url, traffic
+from tests.recount import assert_equals_recount
+from tests.servers import free_port
+
+
+@pytest.fixture
+def assert_works(make_publisher, model):
+    def works(url, shards=None):
+        check(url, model)
+        claim(url, model, "us")
+        data = Counted([*traffic(200), ("pruned", "a", 0.25)])
+        publisher = make_publisher(url, data.chain, shards=shards, instance="one")
+        publisher.caught_up()
+        publisher.heartbeat(b"alive")
+        assert publisher.flush(0), publisher.report().problem
+        data.chain.decay(1)
+        del data.counts["pruned"]
+        assert publisher.flush(0), publisher.report().problem
+        with connect(url) as client:
+            assert_equals_recount(client, model, data.counts)
+            assert read_heartbeats(client, model) == {"one": b"alive"}
+            publisher.close()
+            assert not client.get(f"mcprioq:{model}:lease")
+        assert publisher.report().errors == 0
+
+    return works
+
+
+def assert_refused(url, cause):
+    for attempt in (lambda: check(url, "m"), lambda: claim(url, "m", "us")):
+        with pytest.raises(RedisUnavailable, match=cause) as caught:
+            attempt()
+        assert "secret" not in str(caught.value)
+
+
+def test_tls_with_an_acl_user(secure_redis, assert_works):
+    url, password = secure_redis.url, secure_redis.password
+    assert_works(url)
+    assert_refused(url.replace(password, "secret-typo"), f"{secure_redis.address}/0: wrong password")
+    assert_refused(url.replace(f"{secure_redis.user}:{password}@", ""), "needs a password")
+    assert_refused(url.partition("?")[0], "certificate is not trusted.*ssl_ca_certs")
+    assert_refused(url + ".missing", "file that the URL names does not exist")
+    assert_refused(url.partition("?")[0].replace("rediss:", "redis:"), "rediss://")
+
+    secure_redis.client.execute_command("ACL SETUSER default on nopass ~* +@all")
+    assert_works(url.replace(f"{secure_redis.user}:{password}@", ""))
+
+
+def test_a_unix_socket_with_a_password_and_a_database(start_redis, assert_works, tmp_path_factory):
+    path = tmp_path_factory.mktemp("s") / "s"
+    server = start_redis("--unixsocket", path)
+    assert_refused(f"redis://:secret@{server.address}", "this server has none")
+    server.client.config_set("requirepass", "secret/1")
+    assert_works(f"unix://:secret%2F1@{path}?db=3")
+    assert list(server.client.info("keyspace")) == ["db3"]
+    assert_refused(f"unix://:secret@{path}", "wrong password")
+
+
+def test_wrong_addresses(start_redis):
+    server = start_redis()
+    assert_refused(f"redis://:secret@127.0.0.1:{free_port()}", "cannot connect.*--redis")
+    assert_refused(f"redis+cluster://:secret@127.0.0.1:{free_port()}", "cannot connect")
+    assert_refused(f"redis+sentinel://:secret@127.0.0.1:{free_port()}/main", "no sentinel that can be reached")
+    assert_refused(f"redis+cluster://{server.address}", "not a Redis Cluster")
+    assert_refused(f"redis+sentinel://{server.address}/main", "sentinels' addresses")
+    assert_refused(f"redis://{server.address}/99", "DB index is out of range")
+    assert_refused("redis://:secret/@127.0.0.1:1", "--redis: .*%2F")
+    server.freeze()
+    assert_refused(f"{server.url}?socket_timeout=0.1", "no answer in time")
+
+
+def test_sentinel(redis_sentinel, assert_works):
+    assert_works(f"redis+sentinel://127.0.0.1:{free_port()},{redis_sentinel.address}/{redis_sentinel.name}")
+    assert_refused(sentinel_url(redis_sentinel) + "-typo", 'no working master "lists-typo"')
+    assert_refused(redis_sentinel.sentinel.url, "it is a sentinel")
+    assert_refused(redis_sentinel.replica.url, "read-only replica")
+    redis_sentinel.sentinel.client.execute_command("ACL SETUSER default >secret-1")
+    assert_refused(sentinel_url(redis_sentinel) + "?sentinel_password=secret-2", "password for the sentinels")
+    assert_works(sentinel_url(redis_sentinel) + "?sentinel_password=secret-1")
+
+
+def grant_what_the_manual_says(server, model):
+    manual = (Path(__file__).parents[3] / "docs/redis.md").read_text()
+    for rule in re.findall(r"^ACL SETUSER .*", manual, re.MULTILINE):
+        server.client.execute_command(*shlex.split(rule.replace("mcprioq:default:", f"mcprioq:{model}:")))
+
+
+def test_the_acl_of_the_manual_is_enough(start_redis, assert_works, model):
+    server = start_redis()
+    grant_what_the_manual_says(server, model)
+    for shards in (None, 1):
+        assert_works(f"redis://mcprioq:PASSWORD@{server.address}/1", shards)
+    assert server.client.acl_log() == []
+    assert_refused(f"redis://mcprioq:PASSWORD@{server.address}", "permission denied")
+
+
+def test_redis_cluster(redis_cluster, assert_works, model):
+    for node in redis_cluster.nodes:
+        grant_what_the_manual_says(node, model)
+    for shards in (None, 1):
+        assert_works(f"redis+cluster://mcprioq:PASSWORD@127.0.0.1:{free_port()},{redis_cluster.address}", shards)
+    assert_refused(redis_cluster.nodes[0].url, r"redis\+cluster://")
+    assert_refused(cluster_url(redis_cluster).replace("//", "//mcprioq:secret@"), "wrong password")
