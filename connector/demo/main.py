@@ -16,7 +16,7 @@ from .stack import TOPIC, Stack
 
 RATE = 2000
 DECAY_SECONDS = 2
-FRAME_SECONDS = 0.1
+FRAME_SECONDS = 0.15
 PAGES = ("home", "search")
 # Each act's season, seconds and headline. Its last frame stays on the screen.
 ACTS = (
@@ -68,6 +68,8 @@ def _serve(console: Console, stack: Stack) -> None:
 
 def _show_shop(console: Console, stack: Stack, settings: DemoSettings) -> None:
     screen.show_commands(console, stack, PAGES[0])
+    if not settings.serve:
+        console.print(f"The shop plays for {sum(seconds for _, seconds, _ in ACTS)} s.")
     shop = Shop(stack.producer, TOPIC, RATE)
     for season, seconds, headline in ACTS:
         _play(console, stack, shop, season, seconds, headline.format(threshold=settings.threshold), keep=True)

@@ -53,10 +53,10 @@ def _figures(status: Status | None) -> str:
 def _list(stack: Stack, source: str) -> RenderableType:
     document = stack.document(source)
     items = document["items"] if document else []
-    table = bars(items[:SHOWN_ITEMS])
+    table = bars(item | {"count": round(item["count"]) or item["count"]} for item in items[:SHOWN_ITEMS])
     table.title, table.title_justify = Text.assemble("after ", (logs.escape(source), "bold cyan")), "left"
-    table.columns[0].min_width = 9  # so that the lists stand still as their items change
-    table.columns[-1].width = BAR_WIDTH
+    ids, _, _, bar = table.columns
+    ids.min_width, bar.width = 9, BAR_WIDTH  # two lists fit in 80 columns, and stand still as their items change
     if len(items) > SHOWN_ITEMS:
         table.caption, table.caption_justify = Text(f"and {len(items) - SHOWN_ITEMS:,} more", style="dim"), "left"
     return Padding(table, (0, 0, 0, 2), expand=False)
