@@ -4,6 +4,7 @@ import os
 import sys
 
 import redis
+
 from mcprioq.connector import Lookup
 
 seen = sys.argv[1:] or sys.exit(__doc__)

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 # It parses in about half the time of json.loads, which pays for making the items.
 from pydantic_core import from_json
-
-TOLERANCE = 1e-6  # the chain's own: rounding must not add an item
 
 
 class LookupItem(NamedTuple):
@@ -106,9 +105,11 @@ def _needed(found: LookupResult, threshold: float) -> int | None:
     """The length of the shortest list that reaches the threshold, or None if the published items do not."""
     if threshold == 1:  # every edge, however small
         return None
-    missing = (threshold - TOLERANCE) * found.total
-    for length, item in enumerate(found.items, 1):
-        missing -= item.count
-        if missing <= 0:
-            return length if threshold else 0
+    # The chain's tolerance: whole counts are exact, and the rounding of fractional ones must not add an item.
+    total = found.total
+    goal = threshold * total - total * 2**-51
+    slack = min(0.01, 0.001 * total, 0.00001 * len(found.items) if found.complete else 1)
+    for length, reached in enumerate(accumulate((item.count for item in found.items), initial=0)):
+        if reached >= goal - slack and (reached >= goal or reached % 1 or total % 1):
+            return length
     return None

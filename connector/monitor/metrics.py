@@ -44,7 +44,7 @@ class Metrics(Collector):
         family = kind(f"mcprioq_{name}", text, labels=["model", *labels])
         for key, value in values.items():
             if value is not None:  # an unknown value is absent, not 0
-                family.add_metric([self._status.model, *key], value)
+                family.add_metric([self._status.model, *key], round(value, 3))
         return family
 
     def collect(self) -> Iterator[Metric]:

@@ -1,10 +1,8 @@
 """The examples and the manual's code, against the running service."""
 
 import json
-import os
 import re
 import shutil
-import signal
 import sys
 from importlib.resources import files
 from pathlib import Path
@@ -12,9 +10,9 @@ from pathlib import Path
 import jsonschema
 import psutil
 import pytest
-from mcprioq.connector import Lookup
 
 from mcprioq import Chain, ChainReplaced
+from mcprioq.connector import Lookup
 from tests.connector.lookup.documents import NASTY_IDS
 from tests.servers import Command, require, wait_until
 
@@ -80,8 +78,8 @@ def test_an_attached_reader_follows_a_recovery(mcprioq, environment, kafka, topi
     assert [item.id for item in reader.recommend("home").items] == ["cart", "rare"]
 
     with Chain.attach(path) as old:
-        (worker,) = [child for child in psutil.Process(service.pid).children() if "worker" in child.cmdline()]
-        os.kill(worker.pid, signal.SIGKILL)
+        worker = psutil.Process(int(service.wait_for_log(r"worker-1 \(pid (\d+)")[1]))
+        worker.kill()
         wait_until(lambda: not worker.is_running())
         kafka.send(topic, [("home", "new", 5)])
         wait_until(lambda: reader.recommend("home").total == 25)

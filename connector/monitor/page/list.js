@@ -2,7 +2,7 @@
 
 import { $, addressOf, element, fetchJson, keepFresh, percent, plural, short, showRows, visible } from "./dom.js";
 
-const TOLERANCE = 1e-6; // as in the chain: rounding must not add an item
+const TOLERANCE = 1e-6; // rounding must not add an item
 const MAX_ROWS = 500;
 
 let source = ""; // the empty text is no id, and stands for the popular list

@@ -8,10 +8,10 @@ import redis
 import redis.asyncio
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mcprioq.connector import AsyncLookup, Lookup, LookupResult
-from mcprioq.connector.lookup.result import Options, parse
 
 from mcprioq import Chain
+from mcprioq.connector import AsyncLookup, Lookup, LookupResult
+from mcprioq.connector.lookup.result import Options, parse
 from tests.connector.lookup.documents import NASTY_IDS, document, store
 
 
@@ -74,6 +74,12 @@ def test_a_threshold_cuts_where_the_chain_would(counts, twentieths, factor):
         stored = json.dumps(document({item.id: item.count for item in chain.recommend("a").items}))
         expected = chain.recommend("a", threshold=twentieths / 20)
     assert len(Options(twentieths / 20, None, ()).narrow(parse(stored)).items) == len(expected.items)
+
+
+@pytest.mark.parametrize(("first", "needed"), [(9 * 10**9, 1), (9 * 10**9 - 1, 2)])
+def test_whole_counts_reach_a_threshold_exactly(first, needed):
+    found = parse(json.dumps(document({"a": first, "b": 10**10 - first})))
+    assert len(Options(0.9, None, ()).narrow(found).items) == needed
 
 
 def test_many_sources_and_the_popular_list_take_one_command(lookup, redis_server):

@@ -1,7 +1,7 @@
 import pytest
+
 from mcprioq.connector.monitor.http import HttpMonitor
 from mcprioq.connector.settings import RunSettings
-
 from tests.connector.lookup.documents import store
 from tests.connector.monitor.records import fetch, record
 from tests.servers import wait_until

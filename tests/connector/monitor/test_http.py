@@ -7,12 +7,12 @@ from urllib.parse import urlencode, urlsplit
 
 import psutil
 import pytest
+
 from mcprioq.connector.errors import CommandError
 from mcprioq.connector.monitor import routes, server
 from mcprioq.connector.monitor.http import HttpMonitor
 from mcprioq.connector.monitor.record import Source
 from mcprioq.connector.settings import RunSettings
-
 from tests.connector.lookup.documents import NASTY_IDS
 from tests.connector.monitor.records import beat, fetch, record
 from tests.servers import Command, wait_until

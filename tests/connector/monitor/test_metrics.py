@@ -2,10 +2,10 @@ import re
 from pathlib import Path
 
 import yaml
-from mcprioq.connector.monitor.metrics import Metrics
-from mcprioq.connector.monitor.record import Source
 from prometheus_client.parser import text_string_to_metric_families
 
+from mcprioq.connector.monitor.metrics import Metrics
+from mcprioq.connector.monitor.record import Source
 from tests.connector.monitor.records import record
 
 ROOT = Path(__file__).parents[3]

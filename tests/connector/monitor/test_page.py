@@ -4,9 +4,9 @@ import json
 import re
 
 import pytest
-from mcprioq.connector.monitor.record import Source
 from playwright.sync_api import expect, sync_playwright
 
+from mcprioq.connector.monitor.record import Source
 from tests.connector.lookup.documents import NASTY_IDS, document
 from tests.connector.monitor.records import record
 from tests.servers import require

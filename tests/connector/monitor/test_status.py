@@ -2,10 +2,10 @@ import json
 import signal
 
 import pytest
+
 from mcprioq.connector.monitor.record import Partition, Source
 from mcprioq.connector.monitor.summary import read_instances, summarize
 from mcprioq.connector.store import keys
-
 from tests.connector.monitor.records import beat, record
 from tests.servers import wait_until
 
