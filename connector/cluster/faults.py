@@ -49,5 +49,7 @@ def interruptible(group: str) -> Iterator[None]:
     except KafkaException as error:
         check_curable(error.args[0], group)
         raise Interrupted(error.args[0].str()) from error
+    except SystemError as error:  # what the client makes of a fatal error when a delivery report follows it
+        raise Interrupted("the producer was fenced by another, or has failed") from error
     except (KafkaUnavailable, MissingTopic) as error:
         raise Interrupted(str(error)) from error

@@ -26,7 +26,8 @@ class Transactions:
         self._producer = make_producer(
             settings,
             # A new transaction must often wait a moment for the last one's markers; the default back-off is 100 ms.
-            defaults={"transaction.timeout.ms": timeout_seconds * 1000, "retry.backoff.ms": 20},
+            # Failures are raised, so the client need not log them as well.
+            defaults={"transaction.timeout.ms": timeout_seconds * 1000, "retry.backoff.ms": 20, "log_level": 0},
             fixed={"transactional.id": f"{settings.group}.{name}", "delivery.report.only.error": False},
         )
         self._open = False
@@ -49,14 +50,13 @@ class Transactions:
         reports: list[tuple[KafkaError | None, Message]] = []
         self.send(topic, partition, value, key=key, on_delivery=lambda *report: reports.append(report))
         self.flush()
-        with self._aborting():
-            error, message = reports[0]
-            if error:
-                raise KafkaException(error)
-        offset = message.offset()
+        error, message = reports[0] if reports else (None, None)
+        offset = message.offset() if message is not None and not error else None
         if offset is None or offset < 0:  # a retry that the broker knew as a duplicate may come back with none
+            if error:
+                check_curable(error, self._group)
             self.abort()
-            raise Aborted("the broker did not report a record's offset")
+            raise Aborted(error.str() if error else "the broker did not report a record's offset")
         return offset
 
     def flush(self) -> None:
@@ -91,11 +91,6 @@ class Transactions:
             with interruptible(self._group):
                 self._producer.abort_transaction(CALL_SECONDS)
             self._open = False
-
-    def serve(self) -> None:
-        """Pass on the client's reports and log lines. Never blocks."""
-        with interruptible(self._group):
-            self._producer.poll(0)
 
     def _begin(self) -> None:
         if not self._open:

@@ -1,0 +1,60 @@
+# docker compose -f docker/compose.cluster.yaml up
+# docker compose -f docker/compose.cluster.yaml up --detach --scale mcprioq=5
+#
+# Three instances share the model "demo", which they learn from a generated shop. They need no volume and no shm_size.
+# `mcprioq status --model demo` shows them all. Kafka and Redis take compose.yaml's ports, so run one stack at a time.
+name: mcprioq-cluster
+
+services:
+  mcprioq:
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+    command: [run, --cluster]
+    deploy:
+      replicas: 3
+    environment:
+      MCPRIOQ_BROKERS: kafka:19092
+      MCPRIOQ_REDIS: redis://redis:6379/0
+      MCPRIOQ_HTTP: 0.0.0.0:8080
+      MCPRIOQ_TOPIC: demo
+      MCPRIOQ_MODEL: demo
+      MCPRIOQ_WORKERS: "1"
+      MCPRIOQ_MAX_MEMORY: 1GiB
+    # Each gets a free port: `docker compose -f docker/compose.cluster.yaml port --index 1 mcprioq 8080`.
+    ports: ["127.0.0.1::8080"]
+    init: true
+    read_only: true
+    restart: unless-stopped
+    # Time to hand the shards over.
+    stop_grace_period: 1m
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - |
+          from urllib.request import urlopen
+          for route in "healthz", "readyz":
+              urlopen(f"http://127.0.0.1:8080/{route}", timeout=4)
+      interval: 5s
+      timeout: 10s
+      retries: 3
+      start_period: 2m
+    depends_on:
+      topics:
+        condition: service_completed_successfully
+      redis:
+        condition: service_healthy
+
+  generator:
+    extends: {file: compose.yaml, service: generator}
+  kafka:
+    extends: {file: compose.yaml, service: kafka}
+  topics:
+    extends: {file: compose.yaml, service: topics}
+  redis:
+    extends: {file: compose.yaml, service: redis}
+
+volumes:
+  kafka:

@@ -1,0 +1,173 @@
+"""Instances join, leave, die and freeze under load, then a recount: `python -m tests.integration.cluster.chaos --help`.
+
+The seed fixes the faults, their order and their delays. Where each lands is up to the machine.
+"""
+
+import argparse
+import contextlib
+import os
+import random
+import shutil
+import signal
+import tempfile
+import time
+from pathlib import Path
+
+from tests.integration.cluster.harness import PROTOCOLS, Cluster, events, held
+from tests.integration.service.chaos import repeating
+from tests.integration.service.harness import clicks
+from tests.integration.service.verifier import assert_whole, decode, records
+from tests.recount import read_lists
+from tests.servers import KafkaCluster, Redis, encode, wait_until
+
+SHARDS = 6
+# Mild steps, so that an event lost or doubled at the very start still shows at the end.
+DECAY = {"decay_every": "3s", "decay_after": 3000, "decay_factor": 0.999, "prune_below": 0.99}
+
+
+class Faults:
+    """Each public method is one kind of fault, and leaves three instances started."""
+
+    def __init__(self, cluster, rng):
+        self._cluster, self._rng = cluster, rng
+        self.instances = [cluster.start() for _ in range(3)]
+
+    def join(self):
+        """A fourth joins, and another leaves while the group may still be rebalancing."""
+        leaving = self._pick()
+        self._start().wait_for_log("started", 240)
+        time.sleep(3 * self._rng.random())
+        assert leaving.stop() == 0, leaving
+
+    def leave(self):
+        leaving = self._pick()
+        assert leaving.stop() == 0, leaving
+        time.sleep(2 * self._rng.random())
+        self._start()
+
+    def kill(self):
+        self._pick().kill()
+        self._start()
+
+    def kill_process(self):
+        victim = self._rng.choice(self.instances)
+        pids = next(record["pids"] for record in records(victim.log) if "pids" in record)
+        if (pid := self._rng.choice(sorted(pids.items()))[1]) in victim.children():
+            os.kill(pid, signal.SIGKILL)
+
+    def freeze(self):
+        self._freeze(self._pick())
+
+    def freeze_in_takeover(self):
+        self._pick().kill()
+        joining = self._cluster.start()
+        joining.wait_for(lambda: events(joining, "assigned"), 240)
+        time.sleep(0.2 * self._rng.random())
+        self._freeze(joining)
+
+    def _freeze(self, frozen):
+        """Past the group's time-out: until the others have taken all its shards."""
+        frozen.freeze()
+        seen = {command: len(events(command, "taken")) for command in self.instances}
+        granted = {record["shard"]: record["event"] for record in events(frozen, "assigned", "released", "lost")}
+        missing = {shard for shard, event in granted.items() if event == "assigned"}
+
+        def taken_over():
+            taken = {record["shard"] for command, n in seen.items() for record in events(command, "taken")[n:]}
+            return missing <= taken | set().union(*map(held, self.instances))
+
+        wait_until(taken_over, 240)
+        time.sleep(2 * self._rng.random())
+        frozen.thaw()
+        self.instances.append(frozen)
+
+    def _pick(self):
+        return self.instances.pop(self._rng.randrange(len(self.instances)))
+
+    def _start(self):
+        self.instances.append(self._cluster.start())
+        return self.instances[-1]
+
+
+KINDS = [name for name in vars(Faults) if not name.startswith("_")]
+
+
+def run(cluster, kinds, seed, keyed=False, say=print):
+    """Inflict these kinds of fault in order, and verify. A kind may also be a function. Returns a summary."""
+    rng, load, kafka = random.Random(seed), random.Random(seed), cluster.kafka
+    cluster.flags |= {"shards": SHARDS, "checkpoint_every": "1s"}
+    if keyed:
+        cluster.keyed()
+        cluster.flags |= DECAY
+    producer = kafka.producer({"message.timeout.ms": 0})
+
+    def produce():
+        for src, dst in [*clicks(50, load.random(), sources=60, destinations=60), (f"once-{load.randrange(500)}", "x")]:
+            producer.produce(cluster.topic, encode(src, dst), src if keyed else f"user-{load.randrange(1000)}")
+        producer.poll(0)
+
+    def read():
+        for document in read_lists(cluster.redis.client, cluster.model).values():
+            assert_whole(document)
+
+    def settled():
+        for command in faults.instances:
+            if not command.running:
+                raise RuntimeError(f"an instance has given up: {command}")
+        return all(events(command, "taken") for command in faults.instances)
+
+    faults = Faults(cluster, rng)
+    with repeating(produce, 0.05), repeating(read, 0.5):
+        for number, kind in enumerate(kinds, 1):
+            wait_until(settled, 240)
+            time.sleep(rng.random())
+            say(f"fault {number} of {len(kinds)}: {getattr(kind, '__name__', kind).replace('_', ' ')}")
+            (kind if callable(kind) else getattr(faults, kind))()
+        wait_until(settled, 240)
+    assert producer.flush(240) == 0
+
+    cluster.wait_until_shared(*faults.instances, shards=SHARDS)
+    wait_until(lambda: cluster.assert_lists(timeout=0) or True, 240)  # they recover unaided
+    for command in faults.instances:
+        assert command.stop() == 0, command
+    if keyed:  # a step may have been made just as a shard was handed over, and the last to leave takes no more shards
+        cluster.catch_up(decay_every="never")
+    cluster.assert_exact()
+
+    epochs = [(each["shard"], each["epoch"]) for command in cluster.commands for each in events(command, "taken")]
+    assert len(set(epochs)) == len(epochs), "two owners of a shard had the same epoch"
+    transitions = sum(1 for message in kafka.read(cluster.topic) if decode(message.value()))
+    steps = sum(map(len, cluster.steps().values()))
+    return (
+        f"{len(kinds)} faults, {len(epochs)} takeovers, {transitions:,} transitions, {steps} decay steps: "
+        "every edge and every list equals the recount"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", type=int, default=50, help="beside the death of one of the three brokers")
+    parser.add_argument("--seed", type=int, default=random.randrange(1 << 32))
+    parser.add_argument("--protocol", choices=PROTOCOLS, default="classic")
+    parser.add_argument("--keyed", action="store_true", help="run with --keyed-by-source, and with decay")
+    options = parser.parse_args()
+    rng, folder = random.Random(options.seed), Path(tempfile.mkdtemp(prefix="mcprioq-chaos-"))
+    print(f"seed {options.seed}; logs in {folder}", flush=True)
+    with contextlib.ExitStack() as stack:
+        kafka = stack.enter_context(KafkaCluster(folder / "kafka", brokers=3))
+        redis = stack.enter_context(Redis(folder))
+        cluster = stack.enter_context(Cluster(kafka, kafka.create_topic(partitions=SHARDS), redis, folder))
+        cluster.flags["X"] = PROTOCOLS[options.protocol]
+        broker = rng.choice(kafka.nodes)
+
+        def kill_a_broker():
+            broker.kill()
+
+        kinds = [rng.choice(KINDS) for _ in range(options.faults)]
+        kinds.insert(len(kinds) // 2, kill_a_broker)
+        print(run(cluster, kinds, options.seed, options.keyed, say=lambda line: print(line, flush=True)))
+    shutil.rmtree(folder)
+
+
+if __name__ == "__main__":
+    main()

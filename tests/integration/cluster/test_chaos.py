@@ -1,0 +1,16 @@
+import pytest
+
+from tests.integration.cluster import chaos
+from tests.integration.cluster.harness import PROTOCOLS
+
+
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize(
+    ("protocol", "keyed", "kinds"),
+    [("classic", False, ["join", "freeze", "kill", "leave"]), ("consumer", True, ["freeze_in_takeover", "leave"])],
+    ids=["routed", "keyed"],
+)
+def test_three_instances_end_equal_to_a_recount(cluster, kafka, protocol, keyed, kinds):
+    kafka.add_partitions(cluster.topic, chaos.SHARDS)
+    cluster.flags["X"] = PROTOCOLS[protocol]
+    print(chaos.run(cluster, kinds, seed=1, keyed=keyed))
