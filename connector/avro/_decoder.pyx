@@ -2,8 +2,10 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
+from cpython.exc cimport PyErr_Clear, PyErr_Occurred
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.pycapsule cimport PyCapsule_GetPointer
+from cpython.tuple cimport PyTuple_GET_ITEM
 from libc.stdint cimport uint32_t
 
 from confluent_kafka import Message
@@ -95,11 +97,28 @@ cdef inline mcq_text text_of(bytes data) noexcept:
     return mcq_text(NULL, 0) if data is None else mcq_text(PyBytes_AS_STRING(data), PyBytes_GET_SIZE(data))
 
 
+cdef list headers_of(message):
+    """Return the headers, after dropping from the message any whose name is not UTF-8.
+
+    For such a name the client leaves an exception set and a NULL in its list, which would crash whoever reads it next.
+    """
+    cdef list headers
+    try:
+        headers = HEADERS.of(message)
+    except UnicodeDecodeError:
+        return None
+    if headers is not None and PyErr_Occurred():
+        PyErr_Clear()
+        headers = [header for header in headers if PyTuple_GET_ITEM(header, 0) != NULL]
+        message.set_headers(headers)
+    return headers
+
+
 cpdef bytes schema_header(message):
     """Return the last `__value_schema_id` header, as Java does."""
-    headers = HEADERS.of(message)
+    headers = headers_of(message)
     if headers is not None:
-        for name, value in reversed(<list?>headers):
+        for name, value in reversed(headers):
             if name == "__value_schema_id":
                 return value
     return None
@@ -187,7 +206,8 @@ cdef class PackSink(Sink):
         avro_free_packer(&self.packer)
 
     def packs(self):
-        return [(pack.partition, pack.count, pack.bytes[: pack.length]) for pack in self.packer.packs[: self.packer.count]]
+        cdef avro_pack *packs = self.packer.packs
+        return [(pack.partition, pack.count, pack.bytes[: pack.length]) for pack in packs[: self.packer.count]]
 
 
 cdef class Pass:

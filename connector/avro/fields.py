@@ -61,20 +61,20 @@ def _misfit(schema: Schema, type_: Any, flag: str, path: str, wanted: frozenset[
     kinds = kinds_at(schema, type_, path)
     if kinds & wanted:
         return None
-    listed = list(dict.fromkeys(islice(_leaves(schema, type_, "", ()), _MOST_LISTED)))
+    listed = list(islice(_leaves(schema, type_, "", ()), _MOST_LISTED + 1))
     fault = f"is of type {' or '.join(sorted(kinds))}, not {', '.join(sorted(wanted))}" if kinds else "does not exist"
-    more = ", ..." if len(listed) == _MOST_LISTED else ""
-    return f"{flag} {path} {fault}. The fields are: {', '.join(listed) or 'none'}{more}"
+    more = ", ..." if len(listed) > _MOST_LISTED else ""
+    return f"{flag} {path} {fault}. The fields are: {', '.join(dict.fromkeys(listed)) or 'none'}{more}"
 
 
 def _leaves(schema: Schema, type_: Any, path: str, within: tuple[str, ...]) -> Iterator[str]:
     kind, definition = schema.resolve(type_)
     if kind == "union":
-        for branch in definition:
+        for branch in [branch for branch in definition if branch != "null"] or ["null"]:
             yield from _leaves(schema, branch, path, within)
     elif kind == "record" and definition["fields"] and definition["name"] not in within:
         for field in definition["fields"]:
             inner = f"{path}.{field['name']}" if path else field["name"]
             yield from _leaves(schema, field["type"], inner, (*within, definition["name"]))
-    elif path and kind != "null":
+    elif path:
         yield f"{path} ({kind})"

@@ -13,8 +13,8 @@ from ..files.weights import MAX_WEIGHT
 from ..kafka.brokers import Brokers
 from ..kafka.clients import make_producer
 from ..settings import SendSettings
-from .report import Row, account, delivery_fault
-from .sender import Sender
+from .report import account, delivery_fault, summary
+from .sender import Row, Sender
 
 _PRODUCER = {
     "message.timeout.ms": 30_000,
@@ -25,16 +25,13 @@ _PRODUCER = {
 def main(settings: SendSettings) -> int:
     """Needs the main thread, for signals."""
     reader = Reader(settings)
-    with Brokers(settings) as brokers:
-        brokers.describe([])  # a wrong address is named before a long file is read
-        if reader.rereadable:
-            try:
-                reader.check()
-            except CommandError as error:
-                raise CommandError(f"{error}\nNothing was sent.") from None
-        frame = _frame(settings)
-        partitions = len(brokers.ensure_topic(settings.topic, settings.partitions).partitions)
-    sender: Sender[Row] = Sender(make_producer(settings, _PRODUCER), settings.topic, partitions, frame, settings.batch)
+    try:
+        sender = _prepare(settings, reader)
+    except KeyboardInterrupt:
+        raise CommandError("stopped by SIGINT.\nNothing was sent.") from None
+    except CommandError as error:
+        error.args = (f"{error}\nNothing was sent.",)
+        raise
     transfer = _Transfer(reader, sender)
     with transfer.catching_signals():
         transfer.run()
@@ -44,10 +41,18 @@ def main(settings: SendSettings) -> int:
     if faults:
         raise CommandError("\n".join([*faults, account(sender, transfer.last)]))
 
-    messages = f" in {sender.messages:,} messages" if settings.batch else ""
-    skipped = f" Bad rows skipped: {reader.skipped:,}." if reader.skipped else ""
-    print(f'Sent {sender.transitions:,} transitions{messages} to topic "{settings.topic}".{skipped}')
+    print(summary(sender, settings, reader.skipped))
     return 0
+
+
+def _prepare(settings: SendSettings, reader: Reader) -> Sender:
+    with Brokers(settings) as brokers:
+        brokers.describe([])  # a wrong address is named before a long file is read
+        if reader.rereadable:
+            reader.check()
+        frame = _frame(settings)
+        topic = brokers.ensure_topic(settings.topic, settings.partitions)
+    return Sender(make_producer(settings, _PRODUCER), topic.name, len(topic.partitions), frame, settings.batch)
 
 
 def _frame(settings: SendSettings) -> bytes:
@@ -64,7 +69,7 @@ def _frame(settings: SendSettings) -> bytes:
 class _Transfer:
     """Moves rows from the reader to the sender, and however it stops, does so between two of them."""
 
-    def __init__(self, reader: Reader, sender: Sender[Row]) -> None:
+    def __init__(self, reader: Reader, sender: Sender) -> None:
         self.last: Row | None = None
         self.fault: str | None = None
         self._reader = reader

@@ -1,4 +1,4 @@
-"""Says exactly which rows a `send` that stopped early has sent."""
+"""Says exactly which rows a `send` has sent."""
 
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator
 from confluent_kafka import KafkaError
 
 from ..kafka.clients import plain_words
-from .sender import Sender
-
-Row = tuple[str, int]  # a file's name, and a line in it
+from ..settings import SendSettings
+from .sender import Row, Sender
 
 _MOST_RANGES = 12
 
@@ -20,20 +19,30 @@ _FIXES = {
 }
 
 
+def summary(sender: Sender, settings: SendSettings, bad_rows: int) -> str:
+    messages = f" in {_some(sender.messages, 'message')}" if settings.batch else ""
+    skipped = f" Skipped {_some(bad_rows, 'bad row')}." if bad_rows else ""
+    return f'Sent {_some(sender.transitions, "transition")}{messages} to topic "{settings.topic}".{skipped}'
+
+
 def delivery_fault(error: KafkaError, topic: str) -> str:
     return f'cannot write to topic "{topic}": {plain_words(error.str())}. {_FIXES.get(error.code(), "")}'.strip()
 
 
-def account(sender: Sender[Row], last: Row | None) -> str:
+def account(sender: Sender, last: Row | None) -> str:
     """For a flushed sender, which got its `last` transition from that row."""
     sent = sender.transitions - len(sender.failed)
     if last is None or not (sent or sender.in_doubt):
         return "Nothing was sent."
-    text = f"Sent {sent:,} transitions: all up to and including {last[0]}, line {last[1]}, and none after it."
+    text = f"Sent {_some(sent, 'transition')}: all up to and including {last[0]}, line {last[1]}, and none after it."
     if not sender.failed:
         return text
     fate = "were not confirmed, so each may or may not be in the topic" if sender.in_doubt else "were not sent"
     return f"{text[:-1]}, except for {len(sender.failed):,} that {fate}: {_listing(sender.failed)}"
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _listing(rows: list[Row]) -> str:

@@ -3,13 +3,12 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Generic, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from ..avro.encoding import batch_body, murmur2_partition, transition_body
 
-Origin = TypeVar("Origin")
+Row = tuple[str, int]  # a file's name, and a line in it
 
 # Keeps a batch under the megabyte that a broker takes by default, however many transitions were asked for.
 _BATCH_BYTES = 900_000
@@ -26,14 +25,14 @@ _IN_DOUBT = {
 
 
 @dataclass
-class _Batch(Generic[Origin]):
+class _Batch:
     key: bytes = b""
     bodies: bytearray = field(default_factory=bytearray)
-    origins: list[Origin] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
 
 
-class Sender(Generic[Origin]):
-    """Each transition comes with an origin, such as its line. After `flush`, all but those in `failed` are in Kafka.
+class Sender:
+    """After `flush`, every transition is in Kafka but for those whose rows are in `failed`.
 
     Values start with `frame`. With `batch` they are TransitionBatch records, each of one partition's sources, so that a
     source goes to the same partition either way. Messages carry the time of sending, since retention would delete an
@@ -43,7 +42,7 @@ class Sender(Generic[Origin]):
     def __init__(self, producer: Producer, topic: str, partitions: int, frame: bytes, batch: int | None = None) -> None:
         self.transitions = 0
         self.messages = 0
-        self.failed: list[Origin] = []
+        self.failed: list[Row] = []
         self.error: KafkaError | None = None  # of the first that failed
         self.in_doubt = False  # some that failed may have arrived all the same
         self._producer = producer
@@ -51,23 +50,23 @@ class Sender(Generic[Origin]):
         self._partitions = partitions
         self._frame = frame
         self._batch_size = batch
-        self._batches: defaultdict[int, _Batch[Origin]] = defaultdict(_Batch)
+        self._batches: defaultdict[int, _Batch] = defaultdict(_Batch)
         self._waiting = True
 
-    def send(self, src: str, dst: str, weight: float, time_ms: int | None, origin: Origin) -> None:
+    def send(self, src: str, dst: str, weight: float, time_ms: int | None, row: Row) -> None:
         """Queue a transition. Blocks while the producer's queue is full."""
         self.transitions += 1
         key = src.encode()
         body = transition_body(key, dst.encode(), weight, time_ms)
         if not self._batch_size:
-            self._produce(self._frame + body, key, -1, [origin])
+            self._produce(self._frame + body, key, -1, [row])
             return
         partition = murmur2_partition(key, self._partitions)
         batch = self._batches[partition]
         batch.key = key
         batch.bodies += body
-        batch.origins.append(origin)
-        if len(batch.origins) == self._batch_size or len(batch.bodies) >= _BATCH_BYTES:
+        batch.rows.append(row)
+        if len(batch.rows) == self._batch_size or len(batch.bodies) >= _BATCH_BYTES:
             self._close_batch(partition)
 
     def flush(self) -> None:
@@ -83,12 +82,12 @@ class Sender(Generic[Origin]):
 
     def _close_batch(self, partition: int) -> None:
         batch = self._batches.pop(partition)
-        value = self._frame + batch_body(len(batch.origins), bytes(batch.bodies))
-        self._produce(value, batch.key, partition, batch.origins)
+        value = self._frame + batch_body(len(batch.rows), bytes(batch.bodies))
+        self._produce(value, batch.key, partition, batch.rows)
 
-    def _produce(self, value: bytes, key: bytes, partition: int, origins: list[Origin]) -> None:
+    def _produce(self, value: bytes, key: bytes, partition: int, rows: list[Row]) -> None:
         self.messages += 1
-        report = partial(self._report, origins)
+        report = partial(self._report, rows)
         while True:
             try:
                 self._producer.produce(self._topic, value, key, partition, report)
@@ -97,7 +96,7 @@ class Sender(Generic[Origin]):
             except BufferError:
                 self._wait()
             except KafkaException as refusal:
-                self._report(origins, refusal.args[0])
+                self._report(rows, refusal.args[0])
                 return
 
     def _wait(self) -> None:
@@ -105,8 +104,8 @@ class Sender(Generic[Origin]):
             self._producer.purge()
         self._producer.flush(0.05)
 
-    def _report(self, origins: list[Origin], error: KafkaError | None, _: Message | None = None) -> None:
+    def _report(self, rows: list[Row], error: KafkaError | None, _: Message | None = None) -> None:
         if error is not None:
-            self.failed += origins
+            self.failed += rows
             self.error = self.error or error
             self.in_doubt |= error.code() in _IN_DOUBT

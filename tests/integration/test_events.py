@@ -1,9 +1,11 @@
 """A company's own topic: real producers, Kafka and a registry, through `mcprioq run` to the lists."""
 
+import ctypes
 import json
 import random
 
 import pytest
+from confluent_kafka import cimpl
 from confluent_kafka.schema_registry import (
     Schema,
     SchemaReference,
@@ -102,13 +104,32 @@ def test_whatever_else_is_on_the_topic_is_rejected_by_offset_and_the_rest_counts
         service.wait_for_log(f"partition 0 offset {offset}: {words}")
 
 
+def produce_with_raw_headers(brokers, topic, value, headers):
+    """Through librdkafka itself, as a C program would: the Python client writes only names that are UTF-8."""
+    library = ctypes.CDLL(cimpl.__file__)
+    library.rd_kafka_conf_new.restype = library.rd_kafka_new.restype = ctypes.c_void_p
+    conf, no_error_text = ctypes.c_void_p(library.rd_kafka_conf_new()), (None, ctypes.c_size_t(0))
+    library.rd_kafka_conf_set(conf, b"bootstrap.servers", brokers.encode(), *no_error_text)
+    producer = ctypes.c_void_p(library.rd_kafka_new(0, conf, *no_error_text))
+    end_tag, topic_tag, value_tag, header_tag = 0, 1, 4, 9  # rd_kafka_vtype_t
+    parts = [topic_tag, topic.encode(), value_tag, value, ctypes.c_size_t(len(value))]
+    for name, data in headers:
+        parts += [header_tag, name, data, ctypes.c_ssize_t(len(data))]
+    assert library.rd_kafka_producev(producer, *parts, end_tag) == library.rd_kafka_flush(producer, 60_000) == 0
+    library.rd_kafka_destroy(producer)
+
+
 def test_a_header_whose_name_is_not_utf8_does_not_matter(run, kafka, topic, redis_server, model):
+    dead_letters, bad = kafka.create_topic(), (b"\xff", b"x")
     with Registry() as registry:
         frame = prefix(registry.add(PLAIN))
-        kafka.produce(topic, [frame + AB], headers=[(b"\xff", b"x")])
-        kafka.produce(topic, [AB], headers=[(b"\xff", b"x"), ("__value_schema_id", frame), (b"\xfe", None)])
-        run("--registry", registry.url).succeed()
+        produce_with_raw_headers(kafka.brokers, topic, frame + AB, [bad])
+        produce_with_raw_headers(kafka.brokers, topic, AB, [bad, (b"__value_schema_id", frame), bad])
+        produce_with_raw_headers(kafka.brokers, topic, b"junk", [bad])
+        service = run("--registry", registry.url, "--dead-letter-topic", dead_letters).succeed()
     assert_equals_recount(redis_server.client, model, recount([("a", "b")] * 2))
+    assert [message.value() for message in kafka.read(dead_letters)] == [b"junk"], service.log
+    kafka.delete_topic(dead_letters)
 
 
 def test_bare_avro_needs_its_flag(run, kafka, topic, redis_server, model, tmp_path):

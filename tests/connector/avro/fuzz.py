@@ -95,5 +95,5 @@ if __name__ == "__main__":
         for failing in Path(folder).glob("*-*"):
             print(f"The input is kept as {failing.name}.")
             Path(failing.name).write_bytes(failing.read_bytes())
-    print(*done.stderr.splitlines()[-60 if done.returncode else -2 :], sep="\n")
+    print(done.stderr[-6000:] if done.returncode else f"The Avro decoder: {done.stderr.splitlines()[-1]}")
     sys.exit(done.returncode)

@@ -1,5 +1,6 @@
 """Schemas, values and messages, made without the product's own encoder."""
 
+import functools
 import io
 import json
 from importlib.resources import files
@@ -20,9 +21,15 @@ def array(items):
     return {"type": "array", "items": items}
 
 
+@functools.cache
+def _prepared(text):
+    parsed = fastavro.parse_schema(json.loads(text))
+    return parsed, b"\xc3\x01" + bytes.fromhex(fingerprint(to_parsing_canonical_form(parsed), "CRC-64-AVRO"))
+
+
 def bare(schema, value):
     out = io.BytesIO()
-    fastavro.schemaless_writer(out, schema, value)
+    fastavro.schemaless_writer(out, _prepared(json.dumps(schema))[0], value)
     return out.getvalue()
 
 
@@ -31,8 +38,7 @@ def long(value):
 
 
 def framed(schema, value):
-    crc = fingerprint(to_parsing_canonical_form(schema), "CRC-64-AVRO")
-    return b"\xc3\x01" + bytes.fromhex(crc) + bare(schema, value)
+    return _prepared(json.dumps(schema))[1] + bare(schema, value)
 
 
 def prefix(schema_id):

@@ -95,6 +95,14 @@ def test_flags_that_fit_no_schema_are_refused_with_the_fields_that_exist(decoder
     assert "page.id (string), page.load (double), referrer (string)" in str(error.value)
 
 
+def test_the_list_of_fields_is_cut_short(decoder_for):
+    wide = record("Level0", a="null")
+    for level in range(1, 41):
+        wide = record(f"Level{level}", a=wide, b=f"Level{level - 1}")
+    with pytest.raises(CommandError, match=r"\(null\), \.\.\."):
+        decoder_for(wide)
+
+
 def test_flags_with_no_schema_must_fit_ours(decoder_for):
     with pytest.raises(CommandError, match=r"without --schema.*src \(string\), dst \(string\)"):
         decoder_for(src_field="referrer")

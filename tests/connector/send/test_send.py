@@ -117,7 +117,7 @@ def test_a_bad_row_in_any_file_sends_nothing(send, kafka, topic, tmp_path):
     command = send("rows.csv", "bad.csv")
     assert command.wait() == 1 and re.search(r"bad.csv, line 3: .*\n *Nothing was sent", command.log)
     assert not kafka.read(topic)
-    assert "Bad rows skipped: 1." in send("rows.csv", "bad.csv", "--skip-bad-rows").succeed().stdout
+    assert "Skipped 1 bad row." in send("rows.csv", "bad.csv", "--skip-bad-rows").succeed().stdout
     assert len(kafka.read(topic)) == 501
 
 
