@@ -134,7 +134,7 @@ def attach(trial, service):
 
 def _job(bench, trial, topic, workload, **more):
     """Python peers get the service's own consumer properties, so that whatever tunes one tunes all."""
-    consumer = {"fetch.wait.max.ms": 10, **CONSUMER, "bootstrap.servers": bench.kafka.brokers, "group.id": trial.model}
+    consumer = {**CONSUMER, "fetch.wait.max.ms": 10, "bootstrap.servers": bench.kafka.brokers, "group.id": trial.model}
     schema = json.loads((SCHEMAS / "transition.avsc").read_text())
     job = {"topic": topic, "events": workload.events, "consumer": consumer, "schema": schema}
     return json.dumps(job | {"redis": bench.redis.url, "prefix": trial.prefix, "folder": str(trial.folder)} | more)

@@ -61,9 +61,20 @@ class Kafka:
         _results(self.admin.delete_records([TopicPartition(topic, partition, before)]))
 
     def end_offsets(self, topic):
-        wanted = {TopicPartition(topic, number): admin.OffsetSpec.latest() for number in self._partitions(topic)}
-        found = self.admin.list_offsets(wanted) if wanted else {}
-        return [found[key].result(TIMEOUT).offset for key in sorted(found, key=lambda key: key.partition)]
+        """By partition; none for a missing topic. Waits while a partition has no leader."""
+        offsets = []
+
+        def ask():
+            wanted = [TopicPartition(topic, number) for number in sorted(self._partitions(topic))]
+            found = self.admin.list_offsets(dict.fromkeys(wanted, admin.OffsetSpec.latest())) if wanted else {}
+            try:
+                offsets[:] = [found[partition].result(TIMEOUT).offset for partition in wanted]
+            except KafkaException as error:
+                raise AssertionError(f"{topic}: {error}") from None
+            return True
+
+        wait_until(ask, TIMEOUT)
+        return offsets
 
     def producer(self, properties=None):
         defaults = {"enable.idempotence": True, "partitioner": "murmur2_random", "linger.ms": 5}
@@ -161,10 +172,4 @@ class Kafka:
         return found.partitions if found else {}
 
     def _wait_for_leaders(self, topic, partitions):
-        def ready():
-            try:
-                return len(self.end_offsets(topic)) == partitions
-            except KafkaException:
-                return False
-
-        wait_until(ready, TIMEOUT, f"the leaders of {topic}")
+        wait_until(lambda: len(self.end_offsets(topic)) == partitions, TIMEOUT, f"the partitions of {topic}")
