@@ -44,7 +44,7 @@ def main(settings: RunSettings) -> int:
     report.run("Kafka", servers.kafka)
     if settings.dead_letter_topic:
         report.run("Dead letters", servers.dead_letters, needs=("Kafka",))
-    if settings.registry:
+    if servers.uses_registry:
         report.run("Registry", servers.registry)
     report.run("Events", servers.events, needs=("Schemas", "Kafka", "Registry"))
     report.run("Redis", servers.redis)

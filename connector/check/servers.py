@@ -1,5 +1,6 @@
 """Checks of Kafka, the registry and Redis, and of what the decoder makes of the topic."""
 
+import re
 from contextlib import closing
 from typing import Any
 
@@ -22,11 +23,12 @@ class Servers:
         self._settings = settings
         self._watermarks: Watermarks = {}
         self.cluster_id: str | None = None
+        self.uses_registry = bool(settings.registry) and settings.framing != "raw"
 
     def schemas(self) -> Finding:
         settings = self._settings
         Decoder(settings).close()
-        origins = [*map(str, settings.schemas), *(["the registry's schemas"] if settings.registry else [])]
+        origins = [*map(str, settings.schemas), *(["the registry's schemas"] if self.uses_registry else [])]
         weight = f", weighted by {settings.weight_field}" if settings.weight_field else ""
         return Finding(f"{settings.src_field} -> {settings.dst_field}{weight}, in {', '.join(origins or ['our own'])}")
 
@@ -53,7 +55,7 @@ class Servers:
 
         with closing(Registry(self._settings)) as registry:
             registry.check()
-        return Finding(str(self._settings.registry))
+        return Finding(re.sub("(?<=://)[^/]*@", "", str(self._settings.registry)))
 
     def events(self) -> Finding:
         with closing(Decoder(self._settings)) as decoder:

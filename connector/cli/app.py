@@ -1,12 +1,12 @@
 """The list of commands, and the way in."""
 
 import sys
-from collections.abc import Sequence
 from typing import Annotated, NoReturn
 
 import typer
 
-from .command import Command, make_app
+from ..errors import UsageError
+from .command import Command, make_app, run_app
 from .outcome import finish
 
 COMMANDS = (
@@ -21,13 +21,19 @@ COMMANDS = (
 )
 
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+def main() -> NoReturn:
+    finish(lambda: _dispatch(sys.argv[1:] or ["--help"]))
+
+
+def _dispatch(arguments: list[str]) -> int:
+    named = next((command for command in COMMANDS if command.name in arguments), None)
+    if named and arguments[0].startswith("-") and arguments[0] not in ("-h", "--help", "--version", "--"):
+        raise UsageError(f"flags go after the command, as in `mcprioq {named.name} --config FILE`")
     app = make_app()
     app.callback()(_root)
     for command in COMMANDS:
         command.add_to(app, with_flags=command.name in arguments[:2])
-    finish(lambda: app(arguments, prog_name="mcprioq", standalone_mode=False))
+    return run_app(app, arguments, "mcprioq")
 
 
 def _show_version(wanted: bool) -> None:

@@ -3,6 +3,7 @@
 import inspect
 import logging
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
@@ -32,6 +33,12 @@ def make_app() -> typer.Typer:
     )
 
 
+def run_app(app: typer.Typer, arguments: list[str], program: str) -> int:
+    """Parse, then run. The command runs outside typer, which would give a closed pipe an exit status of its own."""
+    parsed = app(arguments, prog_name=program, standalone_mode=False)
+    return int(parsed() if callable(parsed) else parsed or 0)
+
+
 @dataclass(frozen=True)
 class Command:
     name: str
@@ -49,10 +56,13 @@ class Command:
         model: type[Settings] = getattr(import_module("..settings", __package__), self.settings)
         options = options_of(model)
 
-        def invoke(config: str | None, **flags: Any) -> int:
-            return self._run(model, flags, config)
+        def invoke(context: typer.Context, config: str | None, **flags: Any) -> Callable[[], int]:
+            _refuse_extra(context, may_be_secret=any(flags[o.key] for o in options if not o.field.repr))
+            return lambda: self._run(model, flags, config)
 
         class Sectioned(TyperCommand):
+            allow_extra_args = True
+
             def collect_usage_pieces(self, ctx: Any) -> list[str]:
                 return ["[OPTIONS]", *(option.form.metavar for option in options if option.form.positional)]
 
@@ -61,7 +71,8 @@ class Command:
                     with formatter.section(section):
                         formatter.write_dl(rows)
 
-        parameters = [*map(_parameter, options), _keyword("config", str, typer.Option("--config"))]
+        context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+        parameters = [context, *map(_parameter, options), _keyword("config", str, typer.Option("--config"))]
         invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         app.command(self.name, cls=Sectioned, help=self.summary, epilog=_EPILOG)(invoke)
 
@@ -74,6 +85,13 @@ class Command:
             log.warning("ignoring variables that are not settings: %s", ", ".join(unknown))
         module = "cluster.main" if self.name == "run" and getattr(settings, "cluster", False) else self.module
         return int(import_module(f"..{module}", __package__).main(settings))
+
+
+def _refuse_extra(context: typer.Context, may_be_secret: bool) -> None:
+    """A space in the wrong place turns a password into an argument, which typer's own message would quote."""
+    if context.args:
+        shown = "" if may_be_secret else f' "{context.args[0]}"'
+        context.fail(f"unexpected argument{shown}. Quote a value that has spaces, and repeat a flag for each value.")
 
 
 def _parameter(option: "Option") -> inspect.Parameter:

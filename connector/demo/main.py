@@ -30,6 +30,8 @@ def main(settings: DemoSettings) -> int:
     console = Console(highlight=False, markup=False)
     reader = Reader(settings) if settings.files else None
     loading = reader is not None
+    if reader and reader.rereadable:  # a wrong column is best told before any server starts
+        next(iter(Reader(settings, progress=False)), None)
     try:
         with Sandbox() as sandbox:
             console.print("Starting an embedded Kafka, a Redis and `mcprioq run`...")
@@ -56,7 +58,7 @@ def _show_files(console: Console, stack: Stack, reader: Reader) -> None:
     sources = [source.id for source in status.busiest]
     if sources:
         screen.show_commands(console, stack, next(filter(str.isprintable, sources), sources[0]))
-    console.print(screen.frame(stack, f"Loaded {reader.rows:,} rows. The busiest sources:", sources[:4]))
+    console.print(screen.frame(stack, f"Loaded {reader.rows:,} rows. The busiest sources:", sources[:2]))
 
 
 def _serve(console: Console, stack: Stack) -> None:
@@ -75,6 +77,8 @@ def _show_shop(console: Console, stack: Stack, settings: DemoSettings) -> None:
         _play(console, stack, shop, season, seconds, headline.format(threshold=settings.threshold), keep=True)
     if settings.serve:
         console.print("\nServing until Ctrl-C.")
+        screen.show_addresses(console, stack)  # they have scrolled away
+        screen.show_commands(console, stack, PAGES[0])
         for season in itertools.cycle(Season):
             headline = f"Now it is {season}. The season turns every {ENCORE_SECONDS} s."
             _play(console, stack, shop, season, ENCORE_SECONDS, headline, keep=False)

@@ -16,7 +16,7 @@ from ..store.keys import list_key
 from .stack import MODEL, Stack
 
 SHOWN_ITEMS = 7
-BAR_WIDTH = 10
+BAR_WIDTH = 9
 
 
 def show_addresses(console: Console, stack: Stack) -> None:
@@ -34,7 +34,7 @@ def show_commands(console: Console, stack: Stack, source: str) -> None:
 
 def frame(stack: Stack, headline: str, sources: Iterable[str]) -> RenderableType:
     """Draw these sources' lists as they are in Redis now."""
-    lists = Columns([_list(stack, source) for source in sources], padding=(1, 3))
+    lists = Columns([_list(stack, source) for source in sources], padding=(1, 1))
     return Group("", Text(headline, style="bold"), Text(_figures(stack.status()), style="dim"), "", lists)
 
 

@@ -37,6 +37,7 @@ CONSUMER: Properties = {
     "auto.offset.reset": "earliest",
     "isolation.level": "read_committed",
     "fetch.queue.backoff.ms": 5,  # by default a full queue stops fetching for a second
+    "fetch.wait.max.ms": 100,  # a fetch of idle partitions holds up the busy ones; a shorter one costs idle CPU
     "topic.metadata.refresh.interval.ms": 10_000,
 }
 _PRODUCER: Properties = {

@@ -78,15 +78,17 @@ def unreachable(settings: KafkaSettings, errors: Sequence[KafkaError], advertise
 
 
 def missing_topic(settings: KafkaSettings, topic: str, existing: Sequence[str]) -> MissingTopic:
-    others = [name for name in existing if not name.startswith("_") and name != topic]
+    others = [name for name in existing if not name.startswith(("_", "mcprioq.")) and name != topic]
     shown = sorted(difflib.get_close_matches(topic, others, n=10, cutoff=0))
     more = f" and {len(others) - len(shown)} more" if len(others) > len(shown) else ""
-    if not others:
-        advice = "It has no topics. Create it, or fill it with `mcprioq send`."
-    elif topic in settings.topics:
-        advice = f"It has: {', '.join(shown)}{more}. Pass one with --topic."
-    else:
+    if topic == getattr(settings, "dead_letter_topic", None):
+        advice = "Create it, or pass another with --dead-letter-topic."
+    elif topic not in settings.topics:
         advice = "Create it first."
+    elif others:
+        advice = f"It has: {', '.join(shown)}{more}. Pass one with --topic, or fill this one with `mcprioq send`."
+    else:
+        advice = "Create it, or fill it with `mcprioq send`."
     return MissingTopic(f'topic "{topic}" does not exist on {settings.brokers}. {advice}', topic)
 
 

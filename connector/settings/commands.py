@@ -91,7 +91,9 @@ class ExportSettings(StateSettings, ModelSettings, KafkaSettings):
 
 
 class QuerySettings(RedisSettings, title="Query"):
-    source: Annotated[str, Form("SRC", positional=True)] = Field(description="The source whose list to show.")
+    source: Annotated[str, Form("SRC", positional=True)] = Field(
+        description="The source whose list to show. Put -- before one that starts with a dash."
+    )
     threshold: Annotated[Fraction | None, Form("0..1", flag_only=True)] = Field(
         default=None, description="Cut the list where it reaches this probability. A flag only."
     )

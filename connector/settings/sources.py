@@ -18,6 +18,8 @@ S = TypeVar("S", bound=Settings)
 
 CONFIG_VARIABLE = PREFIX + "CONFIG"
 TABLES = {"kafka": "kafka", "registry": "registry_properties"}  # a table's name in variables and files, and its field
+# Properties that are settings of their own. TOML cannot have both `registry = "..."` and `[registry]`.
+_ADDRESSES = {"kafka": ("bootstrap.servers", "brokers"), "registry_properties": ("url", "registry")}
 
 
 class Given(NamedTuple):
@@ -85,8 +87,9 @@ def _from_flags(flags: Mapping[str, Any], options: Mapping[str, Option]) -> Iter
         if option.is_table:
             if not all(pair.find("=") > 0 for pair in value):
                 raise UsageError(f"{option.flags[0]} takes KEY=VALUE, with no space around the =")
-            value = dict(pair.split("=", 1) for pair in value)
-        yield Given(key, value, option.form.metavar if option.form.positional else option.flags[0])
+            yield from _from_table(key, dict(pair.split("=", 1) for pair in value), option.flags[0])
+        else:
+            yield Given(key, value, option.form.metavar if option.form.positional else option.flags[0])
 
 
 def _from_variables(environ: Mapping[str, str]) -> Iterator[Given]:
@@ -96,7 +99,8 @@ def _from_variables(environ: Mapping[str, str]) -> Iterator[Given]:
             continue
         table, _, key = name.removeprefix(PREFIX).lower().partition("__")
         if key and table in TABLES:
-            yield from _from_table(table, {"_".join(part.replace("_", ".") for part in key.split("__")): text}, name)
+            dotted = "_".join(part.replace("_", ".") for part in key.split("__"))
+            yield from _from_table(TABLES[table], {dotted: text}, name)
         elif option := options.get(name):
             yield Given(option.key, _split(text) if option.is_list else text, name)
 
@@ -126,7 +130,7 @@ def _from_file(path: str | None) -> Iterator[Given]:
     for name, value in document.items():
         key, origin = name.replace("-", "_"), f"{name} in {path}"
         if key in TABLES and isinstance(value, dict):
-            yield from _from_table(key, dict(_flatten(value)), origin)
+            yield from _from_table(TABLES[key], dict(_flatten(value)), origin)
         elif key in TABLES and key not in options:
             raise UsageError(f"{origin} must be a table: write [{key}], and the properties under it")
         elif key not in options:
@@ -142,11 +146,11 @@ def _from_file(path: str | None) -> Iterator[Given]:
             yield Given(key, [_text(value)] if options[key].is_list else _text(value), origin)
 
 
-def _from_table(table: str, properties: dict[str, str], origin: str) -> Iterator[Given]:
-    # TOML cannot have both `registry = "..."` and `[registry]`, so the table may hold the URL, as the client's does.
-    if table == "registry" and "url" in properties:
-        yield Given("registry", properties.pop("url"), origin)
-    yield Given(TABLES[table], properties, origin)
+def _from_table(key: str, properties: dict[str, str], origin: str) -> Iterator[Given]:
+    address, setting = _ADDRESSES[key]
+    if address in properties:
+        yield Given(setting, properties.pop(address), origin)
+    yield Given(key, properties, origin)
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

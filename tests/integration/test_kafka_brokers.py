@@ -1,9 +1,9 @@
 """What we ask of Kafka, and what we say when it does not answer."""
 
 import pytest
+
 from mcprioq.connector.kafka.brokers import Brokers, KafkaRefused, KafkaUnavailable, MissingTopic
 from mcprioq.connector.settings import KafkaSettings
-
 from tests.servers import free_port, unique
 
 PATIENT = 60
@@ -48,7 +48,7 @@ def test_a_missing_topic_is_told_beside_those_that_exist(kafka, topic):
         brokers.describe(timeout=PATIENT)
     complaint, _, others = str(caught.value).partition(". It has: ")
     assert complaint == f'topic "{topic}s" does not exist on {kafka.brokers}'
-    assert topic in others and "__consumer_offsets" not in others and others.endswith("Pass one with --topic.")
+    assert topic in others and "__consumer_offsets" not in others and "Pass one with --topic" in others
 
 
 def test_a_wrong_address():

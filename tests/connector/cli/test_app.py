@@ -4,8 +4,8 @@ import sys
 from importlib.metadata import version
 
 import pytest
-from mcprioq.connector.cli.app import COMMANDS
 
+from mcprioq.connector.cli.app import COMMANDS
 from tests.servers import free_port
 
 HEAVY = {"confluent_kafka", "fastavro", "redis", "apscheduler", "prometheus_client", "rich", "asyncio"}
@@ -44,7 +44,9 @@ def test_a_command_has_help_that_loads_nothing_heavy(name):
         (["export", "--state-dri", "x"], "--state-dir"),
         (["export", "--state-dir"], "requires an argument"),
         (["export", "--model", "a\x1b[2Jb"], r'must be 1 to 64 letters, digits, _ or - (got "a\x1b[2Jb")'),
-        (["export", "-X", "a=b", "sasl.password=hunter2"], "sasl.password=***"),
+        (["export", "-X", "sasl.password=", "hunter2"], "unexpected argument. "),
+        (["query", "Charlotte", "Square"], 'unexpected argument "Square". Quote'),
+        (["--model", "shop", "export"], "flags go after the command"),
         (["evaluate"], "FILE is missing"),
         (["query"], "SRC is missing"),
     ],
@@ -53,7 +55,7 @@ def test_a_mistake_gets_a_short_message_and_status_2(mcprioq, arguments, complai
     command = mcprioq(*arguments)
     assert command.wait() == 2
     assert command.log.startswith("error: ") and complaint in command.log
-    assert len(command.log.splitlines()) <= 2 and not command.stdout
+    assert len(command.log.splitlines()) <= 2 and "hunter2" not in command.log and not command.stdout
 
 
 def test_with_json_logs_the_warning_and_the_error_are_json(mcprioq):

@@ -2,10 +2,11 @@ import pickle
 from pathlib import Path
 
 import pytest
+from pydantic import ValidationError
+
 from mcprioq.connector.errors import UsageError
 from mcprioq.connector.settings import Address, QuerySettings, RunSettings, SendSettings
 from mcprioq.connector.settings.sources import load, unknown_variables
-from pydantic import ValidationError
 
 
 @pytest.fixture
@@ -79,6 +80,12 @@ def test_registry_properties_merge_from_all_three_forms(toml):
         "basic.auth.user.info": "me:1234",
     }
     assert load(RunSettings, {}, {}, toml('registry = "http://registry"')).registry == "http://registry"
+
+
+def test_bootstrap_servers_is_another_name_for_brokers(toml):
+    config = toml('[kafka]\nbootstrap.servers = "file:1"')
+    assert load(RunSettings, {}, {}, config) == RunSettings(brokers="file:1")
+    assert load(RunSettings, {"brokers": "flag:1"}, {}, config) == RunSettings(brokers="flag:1")
 
 
 def test_one_file_serves_every_command(toml):

@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from mcprioq.connector.settings.units import format_duration, format_size, parse_duration, parse_size
 
 
