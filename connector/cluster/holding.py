@@ -19,6 +19,7 @@ from .takeover import Taken
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 0.2
+LETTER_SECONDS = 2.0
 
 
 class Holding:
@@ -45,6 +46,7 @@ class Holding:
         self.counting = True
         self.saved_at = self._in_sync_at = time.monotonic()
         self.saving: Future[None] | None = None
+        self.failed_saves = 0  # in a row
         self._in_flight: Checkpoint | None = None
         self._retry_at = 0.0
         self._emptied: list[str] = []  # their lists go once the decay is stored
@@ -63,11 +65,6 @@ class Holding:
     def urgent(self) -> bool:
         """A decay holds up the lists, and other hosts may be waiting for proof that the decoding settings work."""
         return self.shard.unsaved_decay or self._stored_decoding != self._decoding
-
-    @property
-    def can_save(self) -> bool:
-        """No checkpoint may pass a rejected message whose dead letter is not delivered."""
-        return not self._letters or self._letters.flush(0)
 
     def unsaved_seconds(self) -> float:
         """How long the oldest change has waited for a checkpoint, if this is asked often."""
@@ -104,8 +101,11 @@ class Holding:
 
     def save(self) -> None:
         """Begin to store a checkpoint, if there is something to store and it can be stored now."""
-        if self.saving or not self.unsaved or time.monotonic() < self._retry_at or not self.can_save:
+        if self.saving or not self.unsaved or time.monotonic() < self._retry_at:
             return
+        # No checkpoint may pass a rejected message whose dead letter is not delivered.
+        if self._letters and not self._letters.flush(0 if self._letters.outage.cause else LETTER_SECONDS):
+            return self._put_off()
         self._advance()
         checkpoint, offset = self.shard.checkpoint(), self.offset
         self._in_flight = checkpoint
@@ -121,8 +121,8 @@ class Holding:
             saving.result()
         except Aborted as error:  # usually a rebalance
             log.info("%s: a checkpoint was aborted, and will be tried again: %s", self.shard.name, error)
-            self._retry_at = time.monotonic() + RETRY_SECONDS
-            return
+            return self._put_off()
+        self.failed_saves = 0
         held = self.shard.unsaved_decay
         self.shard.saved(checkpoint)
         self.stored_offset = checkpoint.progress.tally.offsets[self.partition]
@@ -135,6 +135,10 @@ class Holding:
     def close(self) -> None:
         self._publisher.remove(self.number)
         self.shard.chain.close()
+
+    def _put_off(self) -> None:
+        self.failed_saves += 1
+        self._retry_at = time.monotonic() + RETRY_SECONDS
 
     def _advance(self) -> None:
         """Move ingest's tally into the shard, unless the decoding settings are still unproven."""

@@ -36,7 +36,9 @@ class Member(Role):
         self._decoder = Decoder() if layout.routed else Decoder(settings)
         self._proven = layout.routed
         self._letters = DeadLetters(settings, settings.dead_letter_topic) if settings.dead_letter_topic else None
-        self._reader = Reader(settings)
+        # Whatever the user allows for the input, a router's aborted batch must never count.
+        exact = {"isolation.level": "read_committed"} if layout.routed else {}
+        self._reader = Reader(settings.model_copy(update={"kafka": settings.kafka | exact}))
         self._budget = Budget(settings)
         self._publishing = Publishing(settings, layout)
         self._shards = Shards(settings, layout, number, self._reader, self._budget, self._hold)

@@ -79,6 +79,8 @@ class Router(Role):
                 self._commit()
         except Aborted as error:  # usually a rebalance
             log.debug("a transaction was aborted, and will be tried again: %s", error)
+            if any(grant.revoked for grant in self._grants.values()):
+                self._start_again()  # the group says nothing more until we let go, not even that we are expelled
             self.stopping.wait(COMMIT_SECONDS)
         except InputChanged:
             self._start_again()

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 AT_ONCE = 6  # takeovers, and likewise periodic checkpoints: each holds a copy of its shard
 RETRY_SECONDS = 0.5
+HANDOVER_ATTEMPTS = 3  # at a checkpoint; after that the next owner replays instead
 CROWDED_SECONDS = 30.0  # for more hosts to join, before a shard that does not fit counts as a full host
 CROWDED_RETRY_SECONDS = 5.0
 
@@ -143,10 +144,9 @@ class Shards:
         holding.settle()
         if self.closing or slot.grant.revoked:
             holding.stop_counting()
-            holding.save()
-            if slot.grant.revoked and not holding.saving and not (holding.unsaved and holding.can_save):
-                self._hand_over(slot)
-            return
+            # The group says nothing more until we let go, not even that we are expelled.
+            done = not holding.unsaved or holding.failed_saves >= HANDOVER_ATTEMPTS
+            return self._hand_over(slot) if slot.grant.revoked and done and not holding.saving else holding.save()
         holding.decay_if_due()
         awaited = holding.stored_offset < self.save_at.get(holding.partition, 0) <= holding.offset
         due = holding.unsaved_seconds() >= self._settings.checkpoint_every

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 TICK_SECONDS = 0.25
 BEAT_SECONDS = 1.0
 CALM_OVERVIEW_SECONDS = 5.0
-STOP_SECONDS = 30.0
+STOP_SECONDS = 28.0  # Kubernetes allows 30 by default
 STEADY_SECONDS = 30.0  # a child that lives this long was no part of a crash loop
 STUCK_AFTER_FAILURES = 4
 SHARDS_A_WORKER = 4  # the group balances workers, not hosts, so leave shards for the hosts to come
@@ -152,7 +152,7 @@ class Supervisor:
         for post in self._members:
             elsewhere = status.memory_bytes - post.report.status.memory_bytes
             post.child.tell("direct", elsewhere, overview.shards, goal or {})
-            if self._finishing:
+            if self._finishing and post.report.status.assigned and post.report.status.restored:
                 post.child.tell("finish")
 
     def _status(self) -> Status:

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from tests.integration.cluster.harness import PROTOCOLS, events
 from tests.integration.service.harness import clicks
 from tests.recount import recount
 from tests.servers import encode, wait_until
@@ -80,3 +81,14 @@ def test_decay_after_counts_for_each_shard_behind_routers_too(cluster, kafka, to
     kafka.send(topic, [("home", "cart")] * 100 + [("cart", "pay")] * 99)  # murmur2 puts these two apart
     cluster.catch_up(keyed_by_source=None, shards=4, decay_after=100)
     cluster.assert_exact(recount([("home", "cart", 50), ("cart", "pay", 99)]))
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_an_instance_with_no_shard_is_a_healthy_spare(cluster, kafka, protocol, cleanup):
+    cluster.topic = cluster.flags["topic"] = kafka.create_topic(partitions=1)
+    cleanup.callback(kafka.delete_topic, cluster.topic)
+    cluster.flags["X"] = PROTOCOLS[protocol]
+    kafka.send(cluster.topic, clicks(100, 1))
+    cluster.start(checkpoint_every="200ms")
+    cluster.assert_lists()
+    assert not events(cluster.catch_up(), "assigned")

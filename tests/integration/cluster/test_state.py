@@ -5,6 +5,7 @@ from concurrent.futures import wait
 
 import pytest
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
+
 from mcprioq.connector.cluster.background import background
 from mcprioq.connector.cluster.faults import Aborted, Interrupted
 from mcprioq.connector.cluster.group import Grant, Group, read_committed
@@ -15,7 +16,6 @@ from mcprioq.connector.cluster.topics import prepare
 from mcprioq.connector.cluster.transactions import Transactions
 from mcprioq.connector.kafka.brokers import Brokers
 from mcprioq.connector.settings import RunSettings
-
 from tests.servers import wait_until
 
 
