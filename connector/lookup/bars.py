@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rich.console import Console, ConsoleOptions, RenderResult
+from rich.measure import Measurement
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -14,6 +15,9 @@ class _Bar:
     def __init__(self, share: float, style: str) -> None:
         self._share = share
         self._style = style
+
+    def __rich_measure__(self, console: Console, options: ConsoleOptions) -> Measurement:
+        return Measurement(4, 24)
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         whole, eighths = divmod(max(round(self._share * options.max_width * 8), 1), 8)
@@ -33,7 +37,7 @@ def bars(items: Iterable[Mapping[str, Any]]) -> Table:
         Column("next", overflow="fold", max_width=40),
         Column("p", justify="right", no_wrap=True),
         Column("count", justify="right", no_wrap=True, style="dim"),
-        Column("", width=24),
+        Column(""),
         box=None,
         pad_edge=False,
         header_style="dim",

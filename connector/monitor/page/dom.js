@@ -15,7 +15,8 @@ export const visible = (id) => id.replace(INVISIBLE, (c) => `\\u${c.charCodeAt(0
 export const addressOf = (source) => `#${new URLSearchParams(source ? { source } : {})}`;
 
 export const number = (value) => value.toLocaleString("en", { maximumFractionDigits: value < 100 ? 1 : 0 });
-export const short = (value) => (value < 1e6 ? number(value) : value.toLocaleString("en", { notation: "compact", maximumFractionDigits: 1 }));
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumFractionDigits: 1 });
+export const short = (value) => (value < 1e6 ? number(value) : compact.format(value));
 export const percent = (share) => (share > 0 && share < 0.001 ? "<0.1%" : `${(share * 100).toFixed(1)}%`);
 export const plural = (count, noun) => `${short(count)} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -25,7 +26,8 @@ export function showRows(list, rows) {
   rows.forEach(({ id, share, figures, faded = false }, index) => {
     if (!list.children[index]) {
       const cells = [element("bdi"), element("span", {}, element("i", { className: "bar" }))];
-      list.append(element("li", {}, element("a", { className: "row" }, ...cells, ...figures.map(() => element("span")))));
+      cells.push(...figures.map(() => element("span")));
+      list.append(element("li", {}, element("a", { className: "row" }, ...cells)));
     }
     const link = list.children[index].firstChild;
     const [name, track, ...cells] = link.children;

@@ -45,7 +45,8 @@ function facts({ total, coverage, updated_ms: updated }) {
   if (updated === null) {
     return source ? "This source has no list. Ids are compared exactly." : "Nothing has been published yet.";
   }
-  return `Total ${short(total)}` + (coverage === null ? "" : ` · the published list should cover ${percent(coverage)} of what comes next`);
+  const expected = coverage === null ? "" : ` · the published list should cover ${percent(coverage)} of what comes next`;
+  return `Total ${short(total)}${expected}`;
 }
 
 async function refresh() {

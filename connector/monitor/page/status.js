@@ -6,11 +6,15 @@ const HISTORY = 120; // readings, about one a second
 const readings = { rate: [], lag: [] };
 
 function duration(seconds) {
-  const unit = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1]].find(([, length]) => seconds >= 2 * length);
-  return unit ? `${Math.round(seconds / unit[1])} ${unit[0]}` : `${Math.round(seconds * 1000)} ms`;
+  if (seconds < 1) return `${Math.round(seconds * 1000)} ms`;
+  const [unit, length] = [["d", 86400], ["h", 3600], ["min", 60]].find((each) => seconds >= 2 * each[1]) ?? ["s", 1];
+  return `${Math.round(seconds / length)} ${unit}`;
 }
 
-const size = (bytes) => (bytes < 2 ** 30 ? `${number(bytes / 2 ** 20)} MiB` : `${number(bytes / 2 ** 30)} GiB`);
+function size(bytes) {
+  const power = bytes < 2 ** 20 ? 1 : bytes < 2 ** 30 ? 2 : 3;
+  return `${number(bytes / 1024 ** power)} ${"KMG"[power - 1]}iB`;
+}
 
 function showLive(name, value) {
   $(name).textContent = value === null ? "–" : short(Math.round(value));
@@ -41,7 +45,7 @@ function instanceRow(instance) {
     plural(instance.decays, "decay"),
     plural(instance.restarts, "restart"),
   ];
-  return element("li", {}, element("bdi", {}, instance.instance), element("small", {}, facts.map(unbroken).join(" · ")));
+  return element("li", {}, element("bdi", {}, instance.instance), element("small", {}, facts.map(unbroken).join(", ")));
 }
 
 function show(summary) {
@@ -59,8 +63,9 @@ function show(summary) {
   $("memory").textContent = `${size(summary.memory_bytes)} of ${size(summary.memory_limit_bytes)}`;
   $("instances").replaceChildren(...summary.instances.map(instanceRow));
 
-  const busiest = summary.busiest.slice(0, 10);
-  showRows($("busiest"), busiest.map(({ id, total }) => ({ id, share: total / busiest[0].total, figures: [short(total)] })));
+  const busiest = summary.busiest.slice(0, 8);
+  const rows = busiest.map(({ id, total }) => ({ id, share: total / busiest[0].total, figures: [short(total)] }));
+  showRows($("busiest"), rows);
   if (document.activeElement !== $("source")) {
     const typable = summary.busiest.filter(({ id }) => id === visible(id));
     $("suggestions").replaceChildren(...typable.map(({ id }) => element("option", { value: id })));

@@ -22,6 +22,12 @@ def test_probabilities_are_drawn_as_bars(query):
     assert [row.count("█") for row in rows] == [24, 14, 4]
 
 
+def test_a_narrow_terminal_shortens_the_bars_and_not_the_ids(query):
+    rows = query("home", env={"COLUMNS": 32}).succeed().stdout.splitlines()[2:]
+    assert [row.split()[0] for row in rows] == ["cart", "search", "sale"]
+    assert all(len(row) <= 32 and "█" in row for row in rows)
+
+
 def test_json_is_the_document(query, redis_server):
     printed = query("home", "--json", env={"MCPRIOQ_TOP": "200"}).succeed()
     assert json.loads(printed.stdout) == json.loads(redis_server.client.get("mcprioq:default:next:home"))
