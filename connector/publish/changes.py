@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ..store.fence import raise_fences
+from ..store.fence import MOST_LISTS, raise_fences
 from ..store.link import Link
 from ._writer import Lists
 from .commands import SlotMoving, write_lists
@@ -14,7 +14,7 @@ from .feed import Feed
 
 # A batch aims at this size: Redis serves no frontend while it takes one in.
 _BATCH_BYTES = 512 * 1024
-_FEWEST, _MOST = 16, 4096
+_FEWEST, _MOST = 16, MOST_LISTS
 
 # Seconds between passes. Waking costs more than looking, so the idle pause is as long as freshness allows.
 _BUSY_PAUSE, _LONGEST_PAUSE, _IDLE_PAUSE, _IDLE_AFTER = 0.008, 0.05, 0.04, 1.0

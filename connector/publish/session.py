@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ..store.canary import Canaries
 from ..store.lease import Lease
 from ..store.link import Link
-from ..store.url import RedisUrl
+from ..store.url import Address, RedisUrl
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +19,7 @@ class Session:
         self.link: Link | None = None
         self.leased = False
         self._url = url
+        self._nodes: list[Address] = []
         self._on_loss = on_loss
         self._canaries = Canaries(model)
         self._lease = Lease(model, owner)
@@ -28,7 +29,8 @@ class Session:
     def renew(self) -> Link | None:
         """Call about once a second. Returns the link if we may write. Raises ModelTaken, or as Link does."""
         was_leased, self.leased = self.leased, False
-        self.link = self.link or Link(self._url)
+        self.link = self.link or Link(self._url, self._nodes)
+        self._nodes = self.link.nodes
         self.link.confirm_master()
         if self._canaries.died(self.link):
             log.warning("Redis at %s has lost its data; writing every list again", self._url)

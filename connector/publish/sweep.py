@@ -71,44 +71,41 @@ class Repairs:
 class Orphans:
     """Goes through Redis, for lists whose source is gone: pruned just before a crash, or of an earlier model.
 
-    A shard that has not caught up deletes nothing, since its replay may yet bring the source back.
+    It waits until the shards have caught up, since a replay may yet bring the source back.
     """
 
     def __init__(self, model: str, all_settled: Callable[[], bool]) -> None:
         self._pattern = keys.list_prefix(model) + "*"
         self._all_settled = all_settled
         self._round: Iterator[list[bytes]] | None = None
-        self._expected: bool | None = None  # whether a round is owed; None until Redis has been asked
-        self._thorough = False  # nothing has been passed over in this round
+        self._owed: bool | None = None  # whether a hurried round is; None until Redis has been asked
+        self._passed_over = False  # this round has met a list that it is too early to judge
 
     def restart(self) -> None:
         """There is a new shard, or a new connection."""
-        self._round = self._expected = None
+        self._round = self._owed = None
 
     def step(self, link: Link, feeds: Sequence[Feed]) -> float:
         began = time.thread_time()
         self.survey(link)
-        if not any(feed.caught_up for feed in feeds):
+        if not (ready := _ready(feeds)):
             return 0.5
-        hurried = self._expected and self._thorough
-        ended = not self._slice(link, feeds)
-        pause = (time.thread_time() - began) / (_HURRIED_DUTY if hurried else _ORPHAN_DUTY)
+        ended = not self._slice(link, ready)
+        pause = (time.thread_time() - began) / (_HURRIED_DUTY if self._owed else _ORPHAN_DUTY)
         return max(pause, _REST) if ended else pause
 
     def flush(self, link: Link, feeds: Sequence[Feed]) -> Iterator[None]:
         """Makes the round that is owed, or the start of another. Yields after each slice."""
         self._round, slices = None, 0
-        while any(feed.caught_up for feed in feeds) and self._slice(link, feeds):
-            yield
+        while (ready := _ready(feeds)) and (self._owed or slices < _FLUSH_SLICES) and self._slice(link, ready):
             slices += 1
-            if not self._expected and slices >= _FLUSH_SLICES:
-                break
+            yield
 
     def survey(self, link: Link) -> None:
         """Call this before the first write. A Redis that has no list yet needs no hurried round."""
-        if self._expected is None:
+        if self._owed is None:
             answers = [self._scan(link, master, 0) for master in link.masters()]
-            self._expected = any(cursor or found for cursor, found in answers)
+            self._owed = any(cursor or found for cursor, found in answers)
 
     def _scan(self, link: Link, master: tuple[str, int], cursor: int) -> tuple[int, list[bytes]]:
         following, found = link.call_on(master, "SCAN", cursor, "MATCH", self._pattern, "COUNT", _SCAN_COUNT)
@@ -126,19 +123,16 @@ class Orphans:
         """Returns False at the end of a round."""
         scan, self._round = self._round, None  # A failure ends the round too, but leaves it owed.
         if scan is None:
-            scan, self._thorough = self._scan_all(link), True
+            scan, self._passed_over = self._scan_all(link), False
         if (found := next(scan, None)) is None:
-            self._expected = self._expected and not self._thorough
+            self._owed = self._passed_over
             return False
-        start = len(feeds[0].prefix)
-        sources = [key[start:] for key in found if 0 < len(key) - start <= _MAX_ID]
-        ready = [feed for feed in feeds if feed.caught_up and feed.open]
-        self._thorough &= len(ready) == len(feeds)
-        for feed in ready:
-            lists = feed.read(sources, _JUST_ONE)
-            sources = [key[start:] for key, document in lists.items() if not document] if lists.gone else []
-        if ready and sources:
-            self._hand_out(link, ready, [feeds[0].prefix + source for source in sources])
+        prefix = feeds[0].prefix
+        orphans = [key for key in found if 0 < len(key) - len(prefix) <= _MAX_ID]
+        for feed in feeds:
+            lists = feed.read([key[len(prefix) :] for key in orphans], _JUST_ONE)
+            orphans = [key for key, document in lists.items() if not document] if lists.gone else []
+        self._hand_out(link, feeds, orphans)
         self._round = scan
         return True
 
@@ -153,5 +147,14 @@ class Orphans:
             shards[None] = shards[0]
         tails = strings(link.run([command("GETRANGE", key, -TAIL, -1) for key in orphans]))
         for key, tail in zip(orphans, tails, strict=True):
-            if feed := shards.get(fence.signer(tail or b"")):
+            signer = fence.signer(tail or b"")
+            if feed := shards.get(signer):
                 feed.put_back([(key, None)])
+            elif signer is None and 0 in shards:
+                self._passed_over = True
+
+
+def _ready(feeds: Sequence[Feed]) -> list[Feed]:
+    """The shards that are still ours, or none while one of them is catching up or held."""
+    ours = [feed for feed in feeds if not feed.fenced]
+    return ours if all(feed.caught_up and feed.open for feed in ours) else []

@@ -14,6 +14,7 @@ from . import keys
 from .link import Command, Link, checked, pack
 from .slots import key_slot, slot_tags
 
+MOST_LISTS = 2048  # in one call of WRITE: Lua unpacks no more than 8,000 values
 TAIL = 32  # bytes at a document's end that hold its signature; WRITE reads as many
 
 # KEYS: the fence key, then lists. ARGV: the shard's name, its epoch, then the lists' documents, or none to delete them.
@@ -22,14 +23,15 @@ TAIL = 32  # bytes at a document's end that hold its signature; WRITE reads as m
 WRITE = b"""local held, epoch = tonumber(redis.call('HGET', KEYS[1], ARGV[1])) or -1, tonumber(ARGV[2])
 if held > epoch then return 0 end
 if held < epoch then redis.call('HSET', KEYS[1], ARGV[1], ARGV[2]) end
-local reply, pattern = 1, '"shard":"(' .. ARGV[1]:sub(1, 9) .. '%d+)"}$'
+local old, pattern = redis.call('MGET', unpack(KEYS, 2)), '"shard":"(' .. ARGV[1]:sub(1, 9) .. '%d+)"}$'
+local reply, words, n = 1, {}, 0
 for i = 2, #KEYS do
-  local tail = redis.pcall('GETRANGE', KEYS[i], '-32', '-1')
-  local shard = type(tail) == 'string' and tail:match(pattern) or ARGV[1]
-  if shard ~= ARGV[1] then reply = ARGV[i + 1] and {KEYS[i], shard} or reply
-  elseif ARGV[i + 1] then redis.call('SET', KEYS[i], ARGV[i + 1])
-  else redis.call('DEL', KEYS[i]) end
+  local shard, document = old[i - 1] and old[i - 1]:sub(-32):match(pattern) or ARGV[1], ARGV[i + 1]
+  if shard ~= ARGV[1] then reply = document and {KEYS[i], shard} or reply
+  elseif document then words[n + 1], words[n + 2], n = KEYS[i], document, n + 2
+  else words[n + 1], n = KEYS[i], n + 1 end
 end
+if n > 0 then redis.call(ARGV[3] and 'MSET' or 'DEL', unpack(words)) end
 return reply"""
 
 # KEYS: the fence key. ARGV: pairs of a shard's name and its epoch.

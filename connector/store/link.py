@@ -53,7 +53,9 @@ def is_refusal(error: BaseException) -> bool:
 class Link:
     """Not thread-safe. Every method may raise one of FAILURES; close the link after any that is no mere refusal."""
 
-    def __init__(self, url: RedisUrl) -> None:
+    def __init__(self, url: RedisUrl, nodes: Sequence[Address] = ()) -> None:
+        """`nodes` are those of an earlier link: a cluster may outlive the nodes that its URL names."""
+        self.nodes = list(nodes)
         self._url = url
         self._connections: dict[Address, AbstractConnection] = {}
         self._sentinels = sentinels(url, _SENTINEL_TIMEOUT) if url.kind == "sentinel" else None
@@ -118,13 +120,11 @@ class Link:
             for index, node, place in places:
                 reply = replies[index] = answers[node][place]
                 if isinstance(reply, AskError):
-                    target = (reply.host or node[0], reply.port)
-                    if moved := isinstance(reply, MovedError):
-                        self._owners[reply.slot_id] = target
-                        self._first_slots = {}
-                    routes.append((index, target, not moved))
+                    routes.append((index, (reply.host or node[0], reply.port), not isinstance(reply, MovedError)))
             if not routes:
                 break
+            if new_owner := next((node for _, node, asking in routes if not asking), None):
+                self._owners = self._read_slots(new_owner)
         return replies
 
     def _exchange(self, queues: dict[Address, list[bytes]]) -> dict[Address, list[Any]]:
@@ -149,7 +149,7 @@ class Link:
             return [self._sentinels.discover_master(self._url.name)]
         if not self.clustered:
             return list(self._url.addresses) or [(self._url.name, 0)]
-        *others, last = self._url.addresses
+        *others, last = dict.fromkeys([*self.nodes, *self._url.addresses])
         for seed in others:
             try:
                 return self._read_slots(seed)
@@ -163,6 +163,7 @@ class Link:
             owners += [(host.decode() if host else seed[0], port)] * (last - first + 1)
         if len(owners) != SLOTS:
             raise ClusterDownError("not every hash slot has a master")
+        self.nodes, self._first_slots = list(dict.fromkeys([seed, *owners])), {}
         return owners
 
 

@@ -19,7 +19,7 @@ _SCHEMES: dict[str, Kind] = {
     "rediss+cluster": "cluster",
 }
 _URL = re.compile(r"([a-zA-Z+]+)://(?:([^/?#]*)@)?([^/?#@]*)(/[^?#]*)?(?:\?([^#]*))?")
-_ADDRESS = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]*))(?::([0-9]{1,5}))?")
+_ADDRESS = re.compile(r"(?:\[([0-9a-fA-F:.]+)\]|((?:[\w-]{1,63}\.)*[\w-]{0,63}))(?::([0-9]{1,5}))?", re.ASCII)
 _ESCAPING = "In a password, write / as %2F, ? as %3F, # as %23 and % as %25."
 
 

@@ -5,6 +5,7 @@ import unicodedata
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from mcprioq.connector import logs
 from mcprioq.connector.settings import RunSettings
 

@@ -49,6 +49,7 @@ def test_reads_each_kind_of_url(url, kind, addresses, options, printed):
         ("redis://me:12#hunter2@h:1", "%23"),
         ("redis+sentinel://me:12/hunter2@h:1/main", "%2F"),
         ("redis://:hunter2@h:99999", "host or port"),
+        ("redis://:hunter2@a..b:1", "host or port"),
         ("redis://:hunter2@a:1,b:2", "several hosts"),
         ("redis://:hunter2@h:1?ssl_ca_certs=ca.pem", "rediss"),
         ("redis://h:1?socket_timeout=hunter2", "socket_timeout has a bad value"),

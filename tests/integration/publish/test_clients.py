@@ -12,7 +12,7 @@ from mcprioq.connector.store.heartbeat import read_heartbeats
 from mcprioq.connector.store.lease import claim
 from tests.integration.publish.helpers import Counted, cluster_url, sentinel_url, traffic
 from tests.recount import assert_equals_recount
-from tests.servers import free_port
+from tests.servers import free_port, wait_until
 
 
 @pytest.fixture
@@ -89,6 +89,24 @@ def test_sentinel(redis_sentinel, assert_works):
     redis_sentinel.sentinel.client.execute_command("ACL SETUSER default >secret-1")
     assert_refused(sentinel_url(redis_sentinel) + "?sentinel_password=secret-2", "password for the sentinels")
     assert_works(sentinel_url(redis_sentinel) + "?sentinel_password=secret-1")
+
+
+def test_sentinel_and_cluster_over_tls(start_redis, certificate, assert_works):
+    files = ["--tls-cert-file", certificate.cert_file, "--tls-key-file", certificate.key_file]
+    tls = [*files, "--tls-ca-cert-file", certificate.cert_file, "--tls-auth-clients", "no", "--tls-replication", "yes"]
+    master, watcher, node = free_port(), free_port(), free_port()
+    trust = f"?ssl_ca_certs={certificate.cert_file}"
+
+    start_redis(*tls, "--tls-port", master)
+    sentinel = start_redis(*tls, "--tls-port", watcher, "--sentinel")
+    sentinel.client.sentinel_monitor("main", "127.0.0.1", master, 1)
+    assert_works(f"rediss+sentinel://127.0.0.1:{watcher}/main{trust}")
+
+    clustered = ["--cluster-enabled", "yes", "--cluster-port", free_port(), "--tls-cluster", "yes"]
+    alone = start_redis(*tls, "--tls-port", node, *clustered, "--cluster-announce-port", node).client
+    alone.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+    wait_until(lambda: "cluster_state:ok" in str(alone.execute_command("CLUSTER", "INFO")))
+    assert_works(f"rediss+cluster://127.0.0.1:{node}{trust}")
 
 
 def grant_what_the_manual_says(server, model):

@@ -86,8 +86,8 @@ def test_a_decay_shows_only_after_its_release(redis_server, make_publisher, mode
     publisher.hold()
     data.chain.decay(0.25, emptied=(emptied := []))
     assert publisher.flush(0)
-    scans = calls(redis_server.client, "scan")
-    step_until(publisher, lambda: calls(redis_server.client, "scan") > scans + 2)
+    checks = calls(redis_server.client, "mget")
+    step_until(publisher, lambda: calls(redis_server.client, "mget") > checks + 2)
     assert_equals_recount(redis_server.client, model, data.counts)
     assert document(redis_server.client, model)["total"] == 10
 

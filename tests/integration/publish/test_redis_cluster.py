@@ -1,15 +1,17 @@
 """Three real masters, for a single host (no shards) and for a cluster's member."""
 
 import pytest
+from redis import RedisCluster
 from redis.crc import key_slot
 
 from tests.integration.publish.helpers import AWKWARD, Counted, cluster_url, document, traffic
 from tests.recount import assert_equals_recount
-from tests.servers import wait_until
+from tests.servers import free_port, wait_until
 
-pytestmark = pytest.mark.parametrize("shards", [None, 1])
+both_modes = pytest.mark.parametrize("shards", [None, 1])
 
 
+@both_modes
 def test_slots_move_in_mid_stream_and_a_master_is_flushed(redis_cluster, keep_publishing, model, no_sweep, shards):
     data = Counted(traffic(3000, sources=500) + [(src, "a") for src in AWKWARD])
     publisher = keep_publishing(cluster_url(redis_cluster), data.chain, shards=shards)
@@ -27,6 +29,7 @@ def test_slots_move_in_mid_stream_and_a_master_is_flushed(redis_cluster, keep_pu
     assert_equals_recount(redis_cluster.client, model, data.counts, timeout=60)
 
 
+@both_modes
 def test_a_slot_that_is_half_moved_holds_up_no_other(redis_cluster, keep_publishing, model, no_sweep, shards):
     data = Counted([("{hot}moved", "a"), ("{hot}unmoved", "a")])
     publisher = keep_publishing(cluster_url(redis_cluster), data.chain, shards=shards)
@@ -46,3 +49,27 @@ def test_a_slot_that_is_half_moved_holds_up_no_other(redis_cluster, keep_publish
     redis_cluster.migrate(slot, target)
     assert publisher.flush(60)
     assert_equals_recount(redis_cluster.client, model, data.counts)
+
+
+def test_the_only_node_in_the_url_dies_and_its_replica_takes_over(
+    redis_cluster, start_redis, keep_publishing, model, no_sweep
+):
+    first, *others = redis_cluster.nodes
+    bus = free_port()
+    replica = start_redis("--cluster-enabled", "yes", "--cluster-port", bus)
+    for node in redis_cluster.nodes:
+        node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", replica.port, bus)
+    name = first.client.execute_command("CLUSTER", "MYID").decode()
+    wait_until(lambda: name in str(replica.client.execute_command("CLUSTER", "NODES")))
+    replica.client.execute_command("CLUSTER", "REPLICATE", name)
+    wait_until(lambda: all(node.client.execute_command("CLUSTER", "REPLICAS", name) for node in others))
+    data = Counted(traffic(500))
+    publisher = keep_publishing(cluster_url(redis_cluster), data.chain)
+    assert publisher.flush(60)
+
+    first.kill()
+    data.observe(traffic(500, seed=1))
+    replica.client.execute_command("CLUSTER", "FAILOVER", "TAKEOVER")
+    assert publisher.flush(60)
+    with RedisCluster("127.0.0.1", replica.port) as client:
+        assert_equals_recount(client, model, data.counts)
