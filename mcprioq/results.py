@@ -28,7 +28,7 @@ class Recommendation:
 
 @dataclass(frozen=True, slots=True)
 class Stats:
-    """A chain's size and activity. Exact at rest; while it is updated, each figure is from a slightly different time."""
+    """A chain's size and activity. Exact at rest; during updates each figure is from a slightly different time."""
 
     sources: int
     edges: int

@@ -28,10 +28,20 @@ static bool await_grace_period(struct seat *seat) {
     return true;
 }
 
+static void spare_segments(const mcq_chain *chain, enum table table, struct marks *suspects) {
+    _Atomic ref *nodes = chain->directories[table];
+    uint32_t end = 2u << atomic_load(&chain->header->depth[table]);
+    for (uint32_t node = 1; node < end; node++) {
+        /* Nobody comes by a split that lacks only its last step, so that is taken here. */
+        if (2 * node < end && atomic_load(&nodes[2 * node]) && atomic_load(&nodes[2 * node + 1]))
+            atomic_store(&nodes[node], NODE_SPLIT);
+        marks_set(suspects, atomic_load(&nodes[node]), false);
+    }
+}
+
 static void spare_reachable(const mcq_chain *chain, struct marks *suspects) {
     for (int table = 0; table < TABLES; table++)
-        for (uint32_t node = 1; node < 2u << atomic_load(&chain->header->depth[table]); node++)
-            marks_set(suspects, atomic_load(&chain->directories[table][node]), false);
+        spare_segments(chain, table, suspects);
 
     /* Ids that are dead or in no table are left to prune_ids(). */
     struct walk walk = {.kinds = ID_KINDS_MASK};

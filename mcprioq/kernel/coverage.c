@@ -26,15 +26,17 @@ enum {
 _Static_assert(CELLS == COVERAGE_CELLS, "the state holds exactly the tables");
 enum { KNOWN_TABLES = 4, EDGE_TABLES = 3 };
 
-/* How fast a table learns, in units of evidence (a fair coin's toss gives 1/4). Tables with few cells are quick and
- * follow drift; those with many are slow and hold the detail. */
+/* How fast a table learns, in units of evidence (a fair coin's toss gives 1/4). The first table of each chance has few
+ * cells and a short memory, and follows drift. The others hold the detail. A shorter memory means a noisier estimate.
+ */
 typedef struct {
     double prior;  /* what the neutral factor is worth */
-    double memory; /* older evidence fades */
+    double kept;   /* the share of all evidence so far that is remembered */
+    double memory; /* and the most */
 } pace;
-static const pace known_pace[KNOWN_TABLES] = {{2, 25}, {4, 200}, {4, 200}, {8, 200}};
-static const pace edge_pace[EDGE_TABLES] = {{5, 20}, {10, 300}, {10, 300}};
-static const pace tail_pace = {3, 100};
+static const pace known_pace[KNOWN_TABLES] = {{10, 0.04, 100}, {4, 1, 1500}, {4, 1, 1500}, {8, 1, 1500}};
+static const pace edge_pace[EDGE_TABLES] = {{10, 0.04, 100}, {10, 1, 1500}, {10, 1, 1500}};
+static const pace tail_pace = {3, 1, 200};
 
 #define FACTOR_MAX 1e15f /* room for weights of any scale, and four of them multiply well within a double */
 #define ODDS_MAX 1e6     /* nothing is certain */
@@ -80,7 +82,7 @@ static double factor(const coverage_state *state, unsigned cell) {
 
 /* One Newton step on the factor's logarithm. `surprise` is what happened less what was expected. */
 static void correct(coverage_state *state, unsigned cell, pace speed, double surprise, double evidence) {
-    evidence = least(LOAD(state->cells[cell].evidence) + evidence, speed.memory);
+    evidence = least(LOAD(state->cells[cell].evidence) + speed.kept * evidence, speed.memory);
     float value = factor(state, cell) * exp(least(surprise / (speed.prior + evidence), 1));
     STORE(state->cells[cell].evidence, evidence);
     STORE(state->cells[cell].factor, value < 1 / FACTOR_MAX ? 1 / FACTOR_MAX : least(value, FACTOR_MAX));

@@ -15,7 +15,10 @@ void mend_total(struct seat *seat, ref src) {
     for (ref at = first_member(source); at; at = next_member(chain, at))
         sum += edge_count(edge_at(chain, at));
     RACE_POINT("summed");
-    if (sum < total && atomic_compare_exchange_strong(&source->total, &total, sum) && !sum)
+    /* Asked again for the sake of a retraction, which lowers its edge before the total. */
+    if (sum >= total || seat_others_work_on(seat, src, 0))
+        return;
+    if (atomic_compare_exchange_strong(&source->total, &total, sum) && !sum)
         tally(&seat->slot->sources, -1);
 }
 

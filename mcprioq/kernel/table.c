@@ -59,8 +59,8 @@ static bool replace(struct seat *seat, enum table table, uint32_t node, ref old,
     if (atomic_load(&segment->entries[0]) & ENTRY_SPLITS) {
         if (!copy_to(seat, table, segment, 2 * node, 0) || !copy_to(seat, table, segment, 2 * node + 1, 0))
             return false;
-        ref expected = old;
-        atomic_compare_exchange_strong(&chain->directories[table][node], &expected, NODE_SPLIT);
+        RACE_POINT("split");
+        atomic_store(&chain->directories[table][node], NODE_SPLIT);
     } else if (!copy_to(seat, table, segment, node, old)) {
         return false;
     }
