@@ -59,6 +59,7 @@ fuzz: need-sanitizers setup ## Fuzz the checkpoint reader and the Avro decoder
 
 chaos: need-servers setup ## Inject random faults under load, on one host and in a cluster
 	$(BIN)/python -m tests.integration.service.chaos $(ARGS)
+	$(BIN)/python -m tests.integration.cluster.chaos $(ARGS)
 
 clean: ## Remove what the targets made in this folder
 	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

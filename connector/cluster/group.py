@@ -7,14 +7,13 @@ from concurrent.futures import wait
 from dataclasses import dataclass, field
 from typing import Any
 
-from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from ..kafka.clients import make_consumer
 from ..service.progress import Partition
 from ..settings import KafkaSettings
 from .background import background
-from .faults import Interrupted, check_curable, interruptible
+from .faults import Interrupted, check_curable
 
 HANDOVER_SECONDS = 120.0  # well within max.poll.interval.ms, after which the group goes on without us
 # The new protocol has neither: the broker decides.
@@ -125,29 +124,3 @@ class Group:
         for gone in partitions:
             if grant := self._grants.pop((gone.topic, gone.partition), None):
                 grant.lost = True
-
-
-@dataclass(frozen=True)
-class Committed:
-    """An offset that this cluster has committed to a group."""
-
-    offset: int
-    decoding: str  # the decoding settings under which a message had been counted by then, if any
-
-
-def stamp(lineage: str, decoding: str) -> str:
-    """The metadata of our commits. It tells them from those of a single host or of an earlier cluster."""
-    return f"{lineage}:{decoding}"
-
-
-def read_committed(admin: AdminClient, group: str, lineage: str) -> dict[Partition, Committed]:
-    """Ask the group's coordinator. Blocks for a few seconds at most, then raises Interrupted."""
-    with interruptible(group):
-        [future] = admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)], request_timeout=5).values()
-        found = future.result().topic_partitions
-    prefix = stamp(lineage, "")
-    return {
-        (one.topic, one.partition): Committed(one.offset, one.metadata.removeprefix(prefix))
-        for one in found
-        if (one.metadata or "").startswith(prefix)
-    }

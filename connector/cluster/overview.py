@@ -7,8 +7,8 @@ from ..kafka.brokers import Brokers
 from ..service.guard import wrong_flag_error
 from ..service.progress import Offsets, Tally
 from ..settings import RunSettings
+from .commits import Commits
 from .faults import interruptible
-from .group import read_committed
 from .records import written_ends
 from .reports import Report
 from .topics import Layout
@@ -23,6 +23,8 @@ class Overview:
         self._settings, self._layout, self._brokers, self._decoding = settings, layout, brokers, decoding
         bounds = brokers.watermarks(brokers.describe().topics.values())
         self._ends = {at: end for at, (earliest, end) in bounds.items() if earliest < end}
+        self._input = Commits(settings, layout.input_group, layout.lineage)
+        self._feed = Commits(settings, layout.shard_group, layout.lineage)
         self._doubted_since: float | None = None
         self.shards = layout.shards
         self.proven = False  # some host has counted a message under these decoding settings
@@ -34,8 +36,9 @@ class Overview:
         layout = self._layout
         with interruptible(self._settings.group):
             shards = len(self._brokers.describe([layout.state]).topics[layout.state].partitions)
+            inputs = [] if self.proven else self._brokers.describe().topics.values()  # the proof may be on any
         self.shards = layout.shards if layout.routed else shards
-        committed = read_committed(self._brokers.admin, layout.input_group, layout.lineage)
+        committed = self._input.read({*self._ends, *((topic.name, n) for topic in inputs for n in topic.partitions)})
         self.proven |= any(report.proven for report in reports)
         self.proven |= any(commit.decoding == self._decoding for commit in committed.values())
         reached = {at: commit.offset for at, commit in committed.items()}
@@ -63,7 +66,7 @@ class Overview:
         layout = self._layout
         if self.goal is None:
             self.goal = written_ends(self._brokers, self._settings.group, layout.feed, layout.shards)
-        committed = read_committed(self._brokers.admin, layout.shard_group, layout.lineage)
+        committed = self._feed.read(self.goal)
         return _covers({at: commit.offset for at, commit in committed.items()}, self.goal)
 
 

@@ -19,8 +19,9 @@ from ..service.progress import Offsets, Partition
 from ..service.reader import IDLE_SECONDS, Assignment, InputChanged, Reader, resume_at
 from ..settings import RunSettings
 from .background import background
+from .commits import stamp
 from .faults import Aborted, Interrupted, interruptible
-from .group import Grant, Group, stamp
+from .group import Grant, Group
 from .offsets import Routed, read_offsets, write_offset
 from .reports import Report
 from .topics import Layout

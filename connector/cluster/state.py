@@ -9,8 +9,9 @@ from pydantic import BaseModel, ValidationError
 
 from ..errors import CommandError
 from ..settings import RunSettings
+from .commits import stamp
 from .faults import Interrupted
-from .group import Grant, Group, stamp
+from .group import Grant, Group
 from .records import Records
 from .topics import Layout
 from .transactions import Transactions

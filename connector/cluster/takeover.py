@@ -10,8 +10,9 @@ from ..service.progress import Progress
 from ..service.reader import Assignment, resume_at
 from ..service.shard import Shard
 from ..settings import RunSettings
+from .commits import Commits
 from .faults import interruptible
-from .group import Grant, Group, read_committed
+from .group import Grant, Group
 from .state import ShardState
 from .topics import Layout, grow
 
@@ -27,7 +28,8 @@ def take(settings: RunSettings, layout: Layout, group: Group, grant: Grant) -> T
     at = topic, number = grant.partition
     with interruptible(settings.group), Brokers(settings) as brokers:
         # A member that is cut off from the coordinator may not know that it was expelled. It must fence nobody.
-        read_committed(brokers.admin, group.name, layout.lineage)
+        with Commits(settings, group.name, layout.lineage) as commits:
+            commits.read([at])
         group.proof([grant])
         if number >= layout.shards:
             grow(settings, brokers, number + 1)

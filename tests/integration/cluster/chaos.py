@@ -113,7 +113,7 @@ def run(cluster, kinds, seed, keyed=False, say=print):
     def settled():
         for command in faults.instances:
             if not command.running:
-                raise RuntimeError(f"an instance has given up: {command}")
+                raise RuntimeError(f"an instance has ended with {command.wait()}: {command}")
         return all(events(command, "taken") for command in faults.instances)
 
     faults = Faults(cluster, rng)

@@ -7,8 +7,9 @@ import pytest
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from mcprioq.connector.cluster.background import background
+from mcprioq.connector.cluster.commits import Commits
 from mcprioq.connector.cluster.faults import Aborted, Interrupted
-from mcprioq.connector.cluster.group import Grant, Group, read_committed
+from mcprioq.connector.cluster.group import Grant, Group
 from mcprioq.connector.cluster.offsets import Routed, read_offsets, write_offset
 from mcprioq.connector.cluster.records import Records
 from mcprioq.connector.cluster.state import CHUNK_BYTES, ShardState, read_checkpoint, read_head, write_checkpoint
@@ -102,7 +103,8 @@ def test_a_zombie_can_neither_store_nor_claim_wherever_it_wakes(cluster, cleanup
     with pytest.raises(Interrupted):
         late.transactions.commit()
     assert stage.stored() == b"good"
-    [committed] = read_committed(stage.brokers.admin, stage.layout.shard_group, stage.layout.lineage).values()
+    with Commits(stage.settings, stage.layout.shard_group, stage.layout.lineage) as commits:
+        [committed] = commits.read([zombie.grant.partition]).values()
     assert committed.offset == 5
 
 
