@@ -48,3 +48,12 @@ def race_points():
     """Every point in the kernel at which a test can stop a process."""
     sources = "".join(path.read_text() for path in KERNEL.glob("*.c"))
     return sorted(set(re.findall(r'RACE_POINT\("([^"]+)"\)', sources)))
+
+
+def mutant(folder, file, right, wrong):
+    """A copy of the kernel with one mistake, to show that a check can fail."""
+    kernel = shutil.copytree(KERNEL, Path(folder) / "kernel")
+    source = (kernel / file).read_text()
+    assert source.count(right) == 1
+    (kernel / file).write_text(source.replace(right, wrong))
+    return kernel

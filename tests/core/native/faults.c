@@ -14,6 +14,7 @@
 #include <unistd.h>
 
 #define WATCHDOG_SECONDS 120 /* a process that is blocked, or a point that is never reached, ends in SIGALRM */
+#define VICTIM_STEPS 200     /* some points come only while a chain is young, so then a new one is tried */
 
 static mcq_chain *chain;
 static struct ledger *ledger;
@@ -64,7 +65,7 @@ static void die_while_counting(void) {
 
 /* Writer, reader and decayer by turns. It also leaves dead children about, so that it comes to clean up after one. */
 static void play_victim(void) {
-    for (uint32_t step = 1; !ledger->stop; step++) {
+    for (uint32_t step = 1; step <= VICTIM_STEPS && !ledger->stop; step++) {
         write_and_read();
         if (step % 32 == 0 && load_random(2))
             waitpid(start(die_while_counting), NULL, 0);
@@ -75,8 +76,8 @@ static void play_victim(void) {
     }
 }
 
-static void run_trial(const char *path, const char *point, bool is_killed) {
-    alarm(WATCHDOG_SECONDS);
+/* False if the victim ended without passing the point. */
+static bool run_trial(const char *path, const char *point, bool is_killed) {
     unlink(path);
     CHECK(!mcq_create(open(path, O_RDWR | O_CREAT | O_EXCL, 0600), 64 << 20, &chain));
     memset(ledger, 0, sizeof *ledger);
@@ -96,11 +97,13 @@ static void run_trial(const char *path, const char *point, bool is_killed) {
         kill(victim, SIGSTOP);
     }
     int status;
-    CHECK(waitpid(victim, &status, WUNTRACED) == victim && WIFSTOPPED(status));
+    CHECK(waitpid(victim, &status, WUNTRACED) == victim && (WIFSTOPPED(status) || status == 0));
+    bool has_stopped = WIFSTOPPED(status);
 
     for (int i = 0; i < 60; i++)
         write_and_read();
-    kill(victim, is_killed ? SIGKILL : SIGCONT);
+    if (has_stopped)
+        kill(victim, is_killed ? SIGKILL : SIGCONT);
     for (uint32_t i = load_random(2) * 60; i > 0; i--)
         write_and_read();
     ledger->stop = true;
@@ -109,6 +112,7 @@ static void run_trial(const char *path, const char *point, bool is_killed) {
     load_verify(chain, ledger);
     mcq_free(chain);
     unlink(path);
+    return has_stopped;
 }
 
 int main(int count, char **arguments) {
@@ -122,7 +126,9 @@ int main(int count, char **arguments) {
         bool is_killed = trial / points % 3 != 1;
         printf("%s at %s\n", is_killed ? "kill" : "stop", point);
         fflush(stdout);
-        run_trial(arguments[1], point, is_killed);
+        alarm(WATCHDOG_SECONDS);
+        while (!run_trial(arguments[1], point, is_killed))
+            ;
     }
     printf("%d trials passed\n", trials);
     return 0;

@@ -1,0 +1,39 @@
+"""Fuzzes the checkpoint reader under AddressSanitizer and UBSan: `python -m tests.core.fuzz [SECONDS]`."""
+
+import struct
+import sys
+import tempfile
+from pathlib import Path
+
+from mcprioq import Chain, _container
+from tests.core.programs import KERNEL, attempt, build
+
+
+def seeds():
+    few = [("a", "b"), ("a", "é", 2.5), ("b", "a", 1e13)]
+    for transitions in ([], few, [("wide", str(n), 1 + n % 7) for n in range(60)] * 3):
+        with Chain() as chain:
+            chain.observe_many(transitions)
+            ids, edges, coverage = _container.unpack(chain.snapshot().encode()).values()
+        yield b"".join([struct.pack("=HH", len(ids), len(edges)), ids, edges, coverage])
+
+
+def fuzz(folder, *options, kernel=KERNEL, timeout=280):
+    """Build the fuzzer in `folder` and run it. It leaves any input that fails there."""
+    corpus = folder / "corpus"
+    corpus.mkdir()
+    for number, seed in enumerate(seeds()):
+        (corpus / str(number)).write_bytes(seed)
+    fuzzer = build("fuzz_restore", "fuzzer", folder, kernel)
+    return attempt(fuzzer, corpus, f"-artifact_prefix={folder}/failing-", "-timeout=20", *options, timeout=timeout)
+
+
+if __name__ == "__main__":
+    seconds = int(sys.argv[1]) if sys.argv[1:] else 120
+    with tempfile.TemporaryDirectory() as folder:
+        done = fuzz(Path(folder), f"-max_total_time={seconds}", timeout=seconds + 120)
+        for failing in Path(folder).glob("failing-*"):
+            print(f"The input is kept as {failing.name}.")
+            Path(failing.name).write_bytes(failing.read_bytes())
+    print(done.stderr[-6000:] if done.returncode else f"The checkpoint reader: {done.stderr.splitlines()[-1]}")
+    sys.exit(done.returncode)

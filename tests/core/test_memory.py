@@ -1,0 +1,91 @@
+"""A chain that is small, full, or much reused."""
+
+import itertools
+import subprocess
+import sys
+
+import pytest
+
+from mcprioq import Chain, ChainFull
+
+MIB = 1 << 20
+SHAPES = {
+    "many sources": lambda n: (f"s{n}", f"d{n}"),
+    "one source": lambda n: ("s", f"d{n}"),
+    "few ids": lambda n: (f"s{n % 300}", f"d{n // 300}"),
+    "long ids": lambda n: (f"s{n % 9}", f"{n:0900}"),
+}
+
+
+def fill_and_make_room(chain, shape=SHAPES["many sources"]):
+    batch = [shape(n) for n in range(100_000)]
+    chain.observe("old", "friend", 100)
+    with pytest.raises(ChainFull) as raised:
+        chain.observe_many(batch)
+    kept = raised.value.kept
+    assert kept > 300
+    assert {edge[:2] for edge in chain.edges()} == {("old", "friend"), *batch[:kept]}
+    chain.observe("old", "friend")
+    assert chain.recommend("old").total == 101
+    assert chain.recommend(batch[0][0], top=1).items[0].count == 1
+
+    assert chain.decay(0.25) == kept
+    chain.observe_many(batch[kept : kept + kept // 2])
+    assert chain.stats().edges == 1 + kept // 2
+    return raised.value
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_full_chain_keeps_a_prefix_and_decay_makes_room(path, shape):
+    with Chain.create(path, MIB) as chain:
+        error = fill_and_make_room(chain, SHAPES[shape])
+    assert "max_bytes" in str(error) and not error.no_space
+
+
+ON_A_SMALL_TMPFS = """
+import sys
+from pathlib import Path
+import pytest
+from mcprioq import Chain, ChainFull
+from tests.core.test_memory import fill_and_make_room
+
+folder = Path(sys.argv[1])
+chain = Chain.create(folder / "chain")
+error = fill_and_make_room(chain)
+assert error.no_space and "file system" in str(error)
+with pytest.raises(OSError):
+    (folder / "rest").write_bytes(bytes(1 << 22))
+with pytest.raises(ChainFull):
+    Chain.create(folder / "second")
+assert not (folder / "second").exists()
+assert Chain.attach(folder / "chain").recommend("old").total == 25.25
+"""
+
+
+def test_a_full_file_system_raises_and_sends_no_signal(tmp_path, pytestconfig):
+    script = 'mount -t tmpfs -o size=2m tmpfs "$2" && exec "$0" -c "$1" "$2"'
+    command = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, sys.executable, ON_A_SMALL_TMPFS, tmp_path]
+    done = subprocess.run(command, cwd=pytestconfig.rootpath, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_small_model_is_small_whatever_the_limit(path):
+    with Chain.create(path, 32 << 30) as chain:
+        chain.observe_many((f"s{n % 10}", f"d{n}") for n in range(1000))
+        assert path.stat().st_blocks * 512 < MIB
+
+
+def test_memory_levels_off_under_fresh_ids_and_decay(chain):
+    fresh, mapped = itertools.count(), []
+    for _ in range(200):
+        chain.observe_many((f"s{n // 40}", f"d{n}") for n in itertools.islice(fresh, 2000))
+        chain.decay(0.5)
+        mapped.append(chain.stats().bytes_mapped)
+    assert mapped[-1] <= 1.2 * mapped[30]  # G5
+
+
+@pytest.mark.parametrize("max_bytes", [0, -1, MIB - 1, float("nan")])
+def test_too_small_a_limit_is_refused(path, max_bytes):
+    with pytest.raises(ValueError, match="max_bytes"):
+        Chain.create(path, max_bytes)
+    assert not path.exists()
