@@ -26,6 +26,7 @@ class Letter:
     value: str | bytes | None
     headers: list[tuple[str, str | bytes | None]]  # the message's own
     origin: list[tuple[str, str | bytes | None]]  # ours
+    overdue: bool = False  # an attempt to deliver it has failed
 
     @property
     def size(self) -> int:
@@ -44,6 +45,7 @@ class DeadLetters:
         )
         self._topic = topic
         self._undelivered = 0  # bytes
+        self._overdue = 0  # letters; the outage ends with the last of them, however many newer ones are on their way
         self._failed: deque[Letter] = deque()
         self._retry_at = 0.0
         self.outage = logs.Outage(log, f'the dead-letter topic "{topic}"')
@@ -77,8 +79,9 @@ class DeadLetters:
                 for _ in range(len(self._failed)):
                     self._produce(self._failed.popleft())
             self._producer.poll(min(timeout, 0.005))
-            if not self._undelivered:
+            if not self._overdue:
                 self.outage.recovered()
+            if not self._undelivered:
                 return True
             if time.monotonic() >= deadline:
                 return False
@@ -100,6 +103,7 @@ class DeadLetters:
     def _settle(self, letter: Letter, error: KafkaError | None, _: Message | None = None) -> None:
         if error is None:
             self._undelivered -= letter.size
+            self._overdue -= letter.overdue
         elif error.code() in TOO_LARGE and letter.value is not None:
             # It can never be delivered, and one message must not stop the service. Its origin still finds it.
             stub = replace(letter, key=None, value=None, headers=[("mcprioq.omitted", "too large")])
@@ -112,7 +116,8 @@ class DeadLetters:
             self._failed.append(stub)
         else:
             self.outage.failed(f"{error.str()}. No checkpoint passes a rejected message until it is delivered.")
-            self._failed.append(letter)
+            self._overdue += not letter.overdue
+            self._failed.append(replace(letter, overdue=True))
             self._retry_at = time.monotonic() + RETRY_SECONDS
 
 
