@@ -112,7 +112,7 @@ class SmallDisk(Process):
         script = f'mount -t tmpfs -o size={size} small "$0" && echo mounted && exec sleep infinity'
         super().__init__(["unshare", "-Urm", "sh", "-c", script, path], path.with_suffix(".log"))
         self.wait_for(lambda: "mounted" in self.log)
-        self.launcher = ["nsenter", "-t", self.pid, "-Um", "--preserve-credentials", EXECUTABLE]
+        self.launcher = ["nsenter", "-t", self.pid, "--user", "--mount", "--preserve-credentials", EXECUTABLE]
         self.seen_from_here = Path(f"/proc/{self.pid}/root{path}")
 
     @staticmethod
