@@ -8,22 +8,19 @@ from ..monitor.record import Status
 from ..service.child import Role
 from ..service.dead_letters import DeadLetters
 from ..service.ingest import Halt
-from ..service.progress import Offsets
 from ..service.reader import InputChanged, Reader
 from ..settings import RunSettings
 from .holding import Holding
 from .memory import Budget, host_full_error
 from .publishing import Publishing
 from .purging import Purger
-from .reports import Report, describe_shards
+from .reports import Direction, Report, describe_shards
 from .shards import Shards
 from .takeover import Taken
 from .topics import Layout
 
 PAUSE_SECONDS = 0.02
 REPORT_SECONDS = 0.25
-FAR_BEHIND = 200_000  # messages of the input
-FAR_BEHIND_BATCHES = 2000  # those of routers
 SAVE_SECONDS = 20.0  # on a signal; after that the next owner replays instead
 LEAVE_SECONDS = 3.0
 
@@ -44,19 +41,18 @@ class Member(Role):
         self._shards = Shards(settings, layout, number, self._reader, self._budget, self._hold)
         self._purger = Purger(settings) if layout.routed else None
         self._counted = 0
+        self._oldest_ms: int | None = None
+        self._direction = Direction(layout.shards)
         self._finishing = False
         self._report_at = 0.0
         self._report = Report(Status(model=settings.model))
 
-    def prove(self) -> None:
-        """Another process has counted a message under these decoding settings."""
-        self._proven = True
-
-    def direct(self, bytes_elsewhere: int, model_shards: int, save_at: Offsets) -> None:
-        """Learn what the host's other members use, and at which offsets the supervisor waits for a checkpoint."""
-        self._budget.elsewhere = bytes_elsewhere
-        self._publishing.publisher.shards = model_shards
-        self._shards.save_at = save_at
+    def direct(self, direction: Direction) -> None:
+        self._direction = direction
+        self._budget.elsewhere = direction.bytes_elsewhere
+        self._publishing.publisher.shards = direction.model_shards
+        if self._settings.until_caught_up:
+            self._shards.save_at = direction.goal or {}
 
     def finish(self) -> None:
         """Stop counting, then store and publish everything. The report says when that is done."""
@@ -67,6 +63,7 @@ class Member(Role):
         shards.closing = self._finishing
         shards.tend(self._publishing.check())
         if shards.closing:
+            self._note_progress()  # before the flush, which deletes lists only for shards that have caught up
             self._publishing.flushing = not any(holding.unsaved for holding in shards.held.values())
             time.sleep(PAUSE_SECONDS)
         else:
@@ -119,7 +116,7 @@ class Member(Role):
         if self._proven:
             ingest.guard = None
         if ingest.pending:
-            oldest = oldest_timestamp(ingest.pending)
+            oldest = self._oldest_ms = oldest_timestamp(ingest.pending)
             counted, halt = holding.count(self._budget.allowance) if self._has_room() else (0, Halt.FULL)
             self._counted += counted
             self._budget.allowance -= counted
@@ -143,19 +140,31 @@ class Member(Role):
             raise host_full_error(self._settings)
         self._budget.make_room(list(self._shards.held.values()))
 
+    def _note_progress(self) -> None:
+        """Let the publisher delete the lists that a shard lacks, once it has counted what the input held.
+
+        Under a wrong flag a chain is empty, and so it is ahead of the routers. Neither may cost Redis its lists.
+        """
+        direction, holdings = self._direction, self._shards.held.values()
+        self._proven |= direction.proven or any(holding.ingest.guard is None for holding in holdings)
+        if not self._proven:
+            return
+        for holding in holdings:
+            holding.ingest.guard = None
+            end = holding.assignment.ends[holding.partition]
+            if self._layout.routed:
+                if not direction.proven or direction.goal is None:
+                    continue
+                end = max(end, direction.goal[holding.partition])
+            if holding.offset >= end:
+                self._publishing.publisher.caught_up(holding.number)
+
     def _look_around(self) -> None:
         """The chores that need not be done for every batch."""
         self._report_at = time.monotonic() + REPORT_SECONDS
         holdings, publisher = list(self._shards.held.values()), self._publishing.publisher
-        for holding in holdings:
-            if self._proven:
-                holding.ingest.guard = None
-            # Under a wrong flag the chain is empty, and that must not cost Redis its lists.
-            if holding.ingest.guard is None and holding.offset >= holding.assignment.ends[holding.partition]:
-                publisher.caught_up(holding.number)
-            self._proven |= holding.ingest.guard is None
+        self._note_progress()
         lags = self._reader.lags({holding.partition: holding.offset for holding in holdings})
-        publisher.behind = sum(lags.values()) > (FAR_BEHIND_BATCHES if self._layout.routed else FAR_BEHIND)
         if self._purger:
             self._purger.purge({holding.partition: holding.stored_offset for holding in holdings})
 
@@ -167,7 +176,8 @@ class Member(Role):
         report = Report(status, self._counted, self._proven and not self._layout.routed)
         report.finished = self._publishing.flushed
         self._publishing.check()  # the flush may have met a source on two partitions
-        report.note_lags(lags)
+        report.note_lags(lags, self._oldest_ms)
+        publisher.behind = report.behind or self._direction.routers_behind
         if not self._proven:
             for holding in holdings:
                 report.unproven.add(holding.ingest.tally)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from ..kafka.brokers import Brokers
+from ..kafka.brokers import Brokers, Topic
 from ..service.guard import wrong_flag_error
 from ..service.progress import Offsets, Tally
 from ..settings import RunSettings
@@ -17,28 +17,31 @@ PROOF_SECONDS = 3.0  # for another host to commit the message that shows the dec
 
 
 class Overview:
-    """Making one notes where the input ends, which is the goal of --until-caught-up."""
+    """Making one notes where the input ends. The cluster has caught up when it has counted that far."""
 
     def __init__(self, settings: RunSettings, layout: Layout, brokers: Brokers, decoding: str) -> None:
         self._settings, self._layout, self._brokers, self._decoding = settings, layout, brokers, decoding
-        bounds = brokers.watermarks(brokers.describe().topics.values())
-        self._ends = {at: end for at, (earliest, end) in bounds.items() if earliest < end}
         self._input = Commits(settings, layout.input_group, layout.lineage)
-        self._feed = Commits(settings, layout.shard_group, layout.lineage)
+        self._feed = Commits(settings, layout.shard_group, layout.lineage) if layout.routed else self._input
         self._doubted_since: float | None = None
+        self._topic_ids: list[str | None] = []
+        self._ends: Offsets = {}
         self.shards = layout.shards
         self.proven = False  # some host has counted a message under these decoding settings
-        self.goal: Offsets | None = None if layout.routed else self._ends  # for the shards, once it is known
-        self.caught_up = False  # checkpoints hold all that the input held at the start
+        self.goal: Offsets | None = None  # those ends as the shards see them; behind routers, once they are routed
+        self.caught_up = False  # checkpoints hold the goal; kept up only for --until-caught-up
+        self._follow_input()
 
     def update(self, reports: Sequence[Report]) -> None:
         """Ask Kafka. Blocks; raises Interrupted, or CommandError if the decoding settings fit no message."""
         layout = self._layout
         with interruptible(self._settings.group):
             shards = len(self._brokers.describe([layout.state]).topics[layout.state].partitions)
-            inputs = [] if self.proven else self._brokers.describe().topics.values()  # the proof may be on any
-        self.shards = layout.shards if layout.routed else shards
-        committed = self._input.read({*self._ends, *((topic.name, n) for topic in inputs for n in topic.partitions)})
+            self.shards = layout.shards if layout.routed else shards
+            if self.proven and self.goal is not None and not self._settings.until_caught_up:
+                return
+            inputs = self._follow_input()
+        committed = self._input.read((topic.name, number) for topic in inputs for number in topic.partitions)
         self.proven |= any(report.proven for report in reports)
         self.proven |= any(commit.decoding == self._decoding for commit in committed.values())
         reached = {at: commit.offset for at, commit in committed.items()}
@@ -50,8 +53,21 @@ class Overview:
             if unproven.rejects:
                 return self._doubt(unproven)
             reached |= unproven.offsets  # only tombstones and markers, which need no commit
-        if self._settings.until_caught_up and _covers(reached, self._ends):
-            self.caught_up = not layout.routed or self._shards_have_all()
+        if not _covers(reached, self._ends):
+            return
+        if self.goal is None:
+            self.goal = written_ends(self._brokers, self._settings.group, layout.feed, layout.shards)
+        if self._settings.until_caught_up:
+            self.caught_up = not layout.routed or self._shards_have(self.goal)
+
+    def _follow_input(self) -> list[Topic]:
+        """Describe the input. The ends of a topic that was made again mean nothing, so they are noted anew."""
+        topics = list(self._brokers.describe().topics.values())
+        if (ids := [topic.id for topic in topics]) != self._topic_ids:
+            bounds = self._brokers.watermarks(topics)
+            self._topic_ids, self._ends = ids, {at: end for at, (earliest, end) in bounds.items() if earliest < end}
+            self.goal = None if self._layout.routed else self._ends
+        return topics
 
     def _doubt(self, unproven: Tally) -> None:
         at_end = all(offset >= self._ends.get(at, 0) for at, offset in unproven.offsets.items())
@@ -62,12 +78,8 @@ class Overview:
         elif time.monotonic() - self._doubted_since >= PROOF_SECONDS:
             raise wrong_flag_error(unproven)
 
-    def _shards_have_all(self) -> bool:
-        layout = self._layout
-        if self.goal is None:
-            self.goal = written_ends(self._brokers, self._settings.group, layout.feed, layout.shards)
-        committed = self._feed.read(self.goal)
-        return _covers({at: commit.offset for at, commit in committed.items()}, self.goal)
+    def _shards_have(self, goal: Offsets) -> bool:
+        return _covers({at: commit.offset for at, commit in self._feed.read(goal).items()}, goal)
 
 
 def _covers(reached: Offsets, goal: Offsets) -> bool:

@@ -1,24 +1,37 @@
-"""What routers and members tell their supervisor, and how that adds up to the instance's status."""
+"""What routers, members and their supervisor tell each other, and how that adds up to the instance's status."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from time import monotonic
+from time import monotonic, time
 from typing import TYPE_CHECKING
 
 from ..avro.results import Reason
 from ..monitor import record
 from ..monitor.record import Status
-from ..service.progress import Partition, Tally
+from ..service.progress import Offsets, Partition, Tally
+from ..service.reader import BATCH
 
 if TYPE_CHECKING:
     from .holding import Holding
 
 BUSIEST = 20
+FAR_BEHIND = 200_000  # messages
 SUMMED = (
     *("shards", "transitions", "tombstones", "lists_written", "sources", "edges", "memory_bytes"),
     *("scored", "hits", "decays", "pruned_edges"),
 )
+
+
+@dataclass(frozen=True)
+class Direction:
+    """What a member cannot know by itself."""
+
+    model_shards: int
+    bytes_elsewhere: int = 0  # in the host's other members
+    goal: Offsets | None = None  # where the shards have all that the input held at the start, once that is known
+    proven: bool = False  # some host has counted a message under these decoding settings
+    routers_behind: bool = False
 
 
 @dataclass
@@ -28,8 +41,12 @@ class Report:
     proven: bool = False  # it knows that a message of the input has been counted under these decoding settings
     unproven: Tally = field(default_factory=Tally)  # until then: all that it has read, none of which is committed
     finished: bool = False  # it was told to finish, and its counts are in Kafka and its lists in Redis
+    behind: bool = False  # so far that a list would be out of date as soon as it is written
 
-    def note_lags(self, lags: dict[Partition, int]) -> None:
+    def note_lags(self, lags: dict[Partition, int], oldest_ms: int | None) -> None:
+        """`oldest_ms` is the timestamp of the messages that were read last."""
+        lag = sum(lags.values())
+        self.behind = lag > FAR_BEHIND or (lag > BATCH and time() - (oldest_ms or 0) / 1000 > 1)
         self.status.partitions = [record.Partition(topic=at[0], partition=at[1], lag=lag) for at, lag in lags.items()]
 
 

@@ -63,6 +63,7 @@ class Router(Role):
         self._restate = False  # the group has not heard the offsets of new partitions from us
         self._batches: list[tuple[int, bytes, int]] = []  # shard, value, timestamp
         self._held_bytes = 0
+        self._oldest_ms: int | None = None
         self._commit_at = self._report_at = 0.0
         self._report = Report(Status(model=settings.model))
 
@@ -188,7 +189,8 @@ class Router(Role):
         regrouped = self._decoder.regroup(messages, self._layout.shards)
         if regrouped.batches:
             now = time.time_ns() // 1_000_000
-            timestamp = min(max(oldest_timestamp(messages) or now, now - MAX_AGE_MS), now)
+            self._oldest_ms = oldest_timestamp(messages)
+            timestamp = min(max(self._oldest_ms or now, now - MAX_AGE_MS), now)
             self._batches += ((shard, value, timestamp) for shard, value in regrouped.batches)
             self._held_bytes += sum(len(value) for _, value in regrouped.batches)
         return regrouped
@@ -235,5 +237,5 @@ class Router(Role):
         report = Report(status, proven=ingest.guard is None)
         if not report.proven:
             report.unproven = ingest.tally.copy()
-        report.note_lags(self._reader.lags(ingest.tally.offsets))
+        report.note_lags(self._reader.lags(ingest.tally.offsets), self._oldest_ms)
         return report

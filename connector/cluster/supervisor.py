@@ -20,7 +20,7 @@ from ..settings import RunSettings
 from .faults import Interrupted
 from .heartbeat import Heartbeat
 from .overview import Overview
-from .reports import Report, add_up
+from .reports import Direction, Report, add_up
 from .topics import Layout
 
 log = logging.getLogger(__name__)
@@ -140,7 +140,7 @@ class Supervisor:
         """Tell the children what they cannot know by themselves. It is said again and again, for replacements."""
         overview = self._overview
         if overview.proven:
-            for post in self._posts:
+            for post in self._routers:
                 if post.report.unproven.offsets:
                     post.child.tell("prove")
         if overview.caught_up:
@@ -148,10 +148,12 @@ class Supervisor:
             self._heartbeat.curious = True
             all_held = status.shards + self._heartbeat.shards_elsewhere >= status.model_shards
             self._finishing |= status.restored and status.assigned and all_held
-        goal = overview.goal if self._settings.until_caught_up else None
+        routers_behind = any(post.report.behind for post in self._routers)
         for post in self._members:
             elsewhere = status.memory_bytes - post.report.status.memory_bytes
-            post.child.tell("direct", elsewhere, overview.shards, goal or {})
+            post.child.tell(
+                "direct", Direction(overview.shards, elsewhere, overview.goal, overview.proven, routers_behind)
+            )
             if self._finishing and post.report.status.assigned and post.report.status.restored:
                 post.child.tell("finish")
 

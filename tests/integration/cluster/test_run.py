@@ -119,9 +119,13 @@ def test_a_wrong_flag_drains_nothing_and_later_rejects_become_dead_letters(clust
         cluster.keyed()
     kafka.send(topic, [("a", "b")] * 200, key="src")
     schema = files("mcprioq.schemas") / "transition.avsc"
+    client, earlier = cluster.redis.client, f"mcprioq:{cluster.model}:next:of an earlier model"
+    client.set(earlier, "{}")
     assert "none was counted" in cluster.refuse(framing="raw", schema=schema, max_rejects=50, until_caught_up=None)
+    assert client.exists(earlier), "a list was deleted before the input had been counted"
 
     cluster.catch_up()
+    assert not client.exists(earlier)
 
     # One counted message is proof for the whole cluster, also for partitions that hold nothing but junk.
     for partition in range(3):
