@@ -26,7 +26,7 @@ def pack(sections: Mapping[str, bytes]) -> list[bytes]:
     for name, content in sections.items():
         if not (name.isascii() and name.isprintable() and 1 <= len(name) <= 32):
             raise ValueError(f"a section's name must be 1 to 32 printable ASCII characters, not {name!r}")
-        index += _ENTRY.pack(name.encode(), len(content), zlib.crc32(content))
+        index += _ENTRY.pack(name.encode(), memoryview(content).nbytes, zlib.crc32(content))
     return [index, _CHECKSUM.pack(zlib.crc32(index)), *sections.values()]
 
 

@@ -1,6 +1,8 @@
 """Converts arguments for kernel/chain.h, and releases the GIL."""
 
 import os
+from collections.abc import Mapping, Set
+from operator import index
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_New, PyCapsule_SetContext
@@ -121,14 +123,26 @@ cdef inline double weight_of(object weight) except? -1:
         return -1  # an int too large for a double; refused as out of range
 
 
-cdef mcq_query query_of(double threshold, object top, object min_items, bint calibrate) except *:
+cdef inline size_t size_of(object number) except? 0:
+    try:
+        return number if type(number) is int else index(number)
+    except OverflowError:
+        return SIZE_MAX
+
+
+cdef tuple row_of(object given):
+    # These can be iterated too, but not as a source and then a destination.
+    return () if type(given) is not list and isinstance(given, (str, Mapping, Set)) else tuple(given)
+
+
+cdef mcq_query query_of(object threshold, object top, object min_items, bint calibrate) except *:
     if not 0 <= threshold <= 1:
         raise ValueError(f"threshold must be from 0 to 1, not {threshold}")
     if top is not None and top < 0:
         raise ValueError(f"top must be None or at least 0, not {top}")
     if min_items < 0:
         raise ValueError(f"min_items must be at least 0, not {min_items}")
-    return mcq_query(threshold, SIZE_MAX if top is None or top > SIZE_MAX else top, min_items, calibrate)
+    return mcq_query(threshold, SIZE_MAX if top is None else size_of(top), size_of(min_items), calibrate)
 
 
 cdef object recommendation_of(mcq_list *found):
@@ -192,7 +206,7 @@ cdef class Handle:
         cdef tuple row
         try:
             for given in transitions:
-                row = given if type(given) is tuple else () if isinstance(given, str) else tuple(given)
+                row = given if type(given) is tuple else row_of(given)
                 if not 2 <= len(row) <= 3:
                     raise ValueError(f"transition {done} is neither (src, dst) nor (src, dst, weight)")
                 transition = mcq_transition(text_of(row[0]), text_of(row[1]), weight_of(row[2]) if len(row) == 3 else 1)

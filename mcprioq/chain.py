@@ -14,6 +14,7 @@ from .snapshot import Snapshot, _naming, _split
 
 _MIN_BYTES = 1 << 20
 _MAX_BYTES = 1 << 36
+_SHARED_MAGIC = b"MCPQLIVE"  # as in kernel/region.c
 
 
 class Chain:
@@ -52,18 +53,30 @@ class Chain:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], max_bytes: int | None = None) -> Self:
-        """Read a saved chain, or a checkpoint of the service, into a chain for this process only."""
+        """Read a saved chain, or a checkpoint of the service, into a chain for this process only.
+
+        Tables fall differently each time, so allow a tenth more than it took before.
+        """
         chain = cls(max_bytes)
         chain.restore(Path(path).read_bytes(), os.fspath(path))
         return chain
 
     @classmethod
     def remove(cls, path: str | os.PathLike[str]) -> None:
-        """Delete a shared chain's file, if it is there. Every handle on that chain then raises ChainReplaced."""
+        """Delete a shared chain's file, if it is there. Every handle on that chain then raises ChainReplaced.
+
+        Raises BadChainFile for any other file, a saved chain too, and leaves it.
+        """
         with contextlib.suppress(FileNotFoundError):
-            # A creator that was killed leaves a file that is no chain yet.
-            with contextlib.suppress(BadChainFile), cls.attach(path) as chain:
-                chain._handle.mark_replaced()
+            try:
+                with cls.attach(path) as chain:
+                    chain._handle.mark_replaced()
+            except BadChainFile:
+                with open(path, "rb") as file:
+                    start = file.read(64)
+                # A creator that was killed leaves only zeros there.
+                if any(start) and not start.startswith(_SHARED_MAGIC):
+                    raise
             os.unlink(path)
 
     @classmethod
@@ -85,6 +98,8 @@ class Chain:
 
         All are read and checked before the first is counted. After ChainFull or CountOverflow, the first `kept` are.
         """
+        if isinstance(pairs, Mapping):  # a Counter's keys would be counted once each
+            raise TypeError("observe_many takes (src, dst) or (src, dst, weight) rows, not a mapping")
         self._handle.observe_many(pairs)
 
     def recommend(

@@ -40,7 +40,7 @@ class Stats:
     """Taken from the operating system. It never falls: freed memory is kept for reuse."""
     max_bytes: int
     bytes_free: int
-    """What is left under `max_bytes` and on the file system, the reserve aside."""
+    """What is left under `max_bytes` and on the file system, the reserve aside. A freed cell fits its own size only."""
     scored: int
     """Transitions that were sampled and looked up in their source's list before being counted."""
     hits: int

@@ -78,11 +78,14 @@ mcq_status mcq_get_stats(mcq_chain *chain, mcq_stats *stats) {
         const struct slot *slot = &chain->header->slots[i];
         stats->transitions += slot->transitions;
         stats->sources += slot->sources;
+        stats->edges += slot->edges;
         stats->scored += slot->scored;
         stats->hits += slot->hits;
     }
     if ((int64_t)stats->sources < 0) /* the parts are read at different times */
         stats->sources = 0;
+    if ((int64_t)stats->edges < 0)
+        stats->edges = 0;
     seat_leave(seat);
     return MCQ_OK;
 }

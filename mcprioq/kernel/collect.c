@@ -1,7 +1,7 @@
 /* Finds the cells that the dead took and never linked, or unlinked and never retired (G5).
  *
  * A cell is leaked if it was in use before a grace period, and cannot be reached after it. No cell is freed meanwhile,
- * since that needs the upkeep lock, and a cell that another process retires meanwhile may safely be retired twice. */
+ * since that needs the reclaim lock, and a cell that another process retires meanwhile may safely be retired twice. */
 #define _GNU_SOURCE
 #include "graph.h"
 #include "heap.h"
@@ -82,10 +82,12 @@ static bool collect(struct seat *seat, struct marks *suspects) {
 
 void mend_leaks(struct seat *seat) {
     _Atomic bool *leaky = &seat->chain->header->leaky;
-    if (!atomic_exchange(leaky, false))
+    if (!atomic_load(leaky) || !seat_try_lock(seat, RECLAIM_LOCK))
         return;
+    atomic_store(leaky, false);
     struct marks suspects = marks_new(seat->chain);
     if (!suspects.words || !collect(seat, &suspects))
         atomic_store(leaky, true);
     free(suspects.words);
+    seat_unlock(seat, RECLAIM_LOCK);
 }

@@ -1,5 +1,5 @@
 /* Decay and pruning, beside running writers and readers. One decay runs at a time, under the upkeep lock; it is the
- * only remover of edges and ids. Each step can be repeated, so the next decay finishes what a dead one began. */
+ * only remover of edges and ids. A decay that dies leaves some counts unscaled; the next one finishes its removals. */
 #include "buffer.h"
 #include "changes.h"
 #include "graph.h"
@@ -14,6 +14,7 @@ struct decay {
     uint64_t factor; /* in units of 2^-63 */
     uint64_t floor, pruned;
     struct marks used; /* the ids that have an edge, or are about to */
+    bool lacks_orders;
     mcq_buffer *emptied;
     mcq_status status;
 };
@@ -35,7 +36,10 @@ static uint64_t decay_edge(struct decay *decay, ref src, struct edge *edge) {
         RACE_POINT("scaling");
     } while (!atomic_compare_exchange_weak(&edge->count, &count, scaled));
     RACE_POINT("scaled");
-    decay->pruned += count && scaled == PRUNED;
+    if (count && scaled == PRUNED) {
+        decay->pruned++;
+        tally(&decay->seat->slot->edges, -1);
+    }
     total_lower(decay->seat, id_at(decay->seat->chain, src), scaled == PRUNED ? count : count - scaled);
     return scaled;
 }
@@ -83,6 +87,10 @@ static void report_emptied(struct decay *decay, const struct id *source) {
         decay->status = MCQ_NO_MEMORY;
 }
 
+static bool lacks_order(const mcq_chain *chain, ref src) {
+    return member_count(id_at(chain, src)) > SMALL_SOURCE && !order_is_whole(chain, src);
+}
+
 static void decay_source(struct decay *decay, ref src) {
     struct seat *seat = decay->seat;
     mcq_chain *chain = seat->chain;
@@ -102,6 +110,7 @@ static void decay_source(struct decay *decay, ref src) {
         remove_pruned(seat, src);
     if (sum != atomic_load(&source->total))
         mend_total(seat, src);
+    decay->lacks_orders |= lacks_order(chain, src);
 
     for (ref at = first_member(source); at; at = next_member(chain, at))
         marks_set(&decay->used, edge_at(chain, at)->dst, true);
@@ -168,8 +177,19 @@ static void prune_ids(struct decay *decay) {
 /* Cells take one grace period and their pages another. What is still in use is left to a later writer. */
 static void reclaim_soon(struct seat *seat) {
     for (int tries = 0; tries < 8 && atomic_load(&seat->chain->header->has_retired); tries++)
-        if (!heap_reclaim(seat))
+        if (!heap_try_reclaim(seat))
             sched_yield();
+}
+
+/* For the sources that found no room for their sorted list before this decay had made some (G6). */
+static void restore_orders(struct seat *seat) {
+    struct walk walk = {.kinds = ID_KINDS_MASK};
+    for (ref at; (at = heap_next(seat->chain, &walk));) {
+        if (id_is_live(seat->chain, at) && lacks_order(seat->chain, at)) {
+            atomic_store(&seat->slot->working, working_on(at, 0));
+            order_rebuild_now(seat, at);
+        }
+    }
 }
 
 static mcq_status run_decay(struct decay *decay) {
@@ -186,6 +206,8 @@ static mcq_status run_decay(struct decay *decay) {
     free(decay->used.words);
     mend_leaks(decay->seat);
     reclaim_soon(decay->seat);
+    if (decay->lacks_orders)
+        restore_orders(decay->seat);
     return decay->status;
 }
 

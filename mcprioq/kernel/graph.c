@@ -3,7 +3,7 @@
 
 ref id_add(struct seat *seat, mcq_text text, uint32_t tag) {
     mcq_chain *chain = seat->chain;
-    ref at = heap_take(seat, heap_id_kind(text.length));
+    ref at = heap_take_id(seat, text.length);
     if (!at)
         return 0;
     struct id *id = id_at(chain, at);

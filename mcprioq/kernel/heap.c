@@ -20,7 +20,7 @@ const uint16_t CELL_UNITS[KINDS] = {
 static_assert(sizeof(struct run) <= 2 * UNIT && sizeof(struct order) <= 2 * UNIT, "see CELL_UNITS");
 static_assert(sizeof(struct id) + MCQ_MAX_ID <= 68 * UNIT && KIND_ID + ID_KINDS == KINDS, "see CELL_UNITS");
 
-enum kind heap_id_kind(size_t length) {
+static enum kind id_kind(size_t length) {
     enum kind kind = KIND_ID;
     while ((size_t)CELL_UNITS[kind] * UNIT < sizeof(struct id) + length)
         kind++;
@@ -95,10 +95,17 @@ ref heap_take(struct seat *seat, enum kind kind) {
     return cell;
 }
 
+ref heap_take_id(struct seat *seat, size_t length) {
+    ref cell = 0;
+    for (enum kind kind = id_kind(length); kind < KINDS && !cell; kind++)
+        cell = heap_take(seat, kind);
+    return cell;
+}
+
 ref heap_take_urgently(struct seat *seat, enum kind kind) {
     uint32_t first = seat->chain->first_page;
     ref cell = heap_take(seat, kind);
-    /* Runs get only half of the reserve: a source can be read without them, but a frozen table takes no entry. */
+    /* Lists get only half of the reserve: a source can be read without one, but a frozen table takes no entry. */
     uint32_t pages = kind == KIND_SEGMENT ? RESERVE_PAGES : RESERVE_PAGES / 2;
     return cell ? cell : search_everywhere(seat->chain, first, first + pages, kind);
 }
@@ -156,8 +163,6 @@ void heap_measure(const mcq_chain *chain, mcq_stats *stats) {
             uint64_t bits = atomic_load(&chain->bitmaps[page].cells[word]);
             uint64_t allocated = bits == UINT32_MAX ? CELLS_A_WORD : (uint64_t)__builtin_popcount((uint32_t)bits);
             in_cells += allocated * CELL_UNITS[kind] * UNIT;
-            if (kind == KIND_EDGE)
-                stats->edges += allocated - (bits >> 32 ? (uint64_t)__builtin_popcountll(bits >> 32) : 0);
         }
     }
     uint64_t overhead =

@@ -9,10 +9,10 @@
 
 extern const uint16_t CELL_UNITS[KINDS];
 
-enum kind heap_id_kind(size_t length);
-
 /* Lock-free. Gives 0 when there is no room, with the cause in seat->shortage. The cell's content is undefined. */
 ref heap_take(struct seat *, enum kind);
+/* The same for an id, which takes a larger cell than it needs if there is no other. */
+ref heap_take_id(struct seat *, size_t length);
 /* The same, but it falls back on the reserve. */
 ref heap_take_urgently(struct seat *, enum kind);
 /* Whether there is, or could be, a free page. */
@@ -20,15 +20,13 @@ bool heap_can_grow(struct seat *);
 
 /* For a cell that no new operation can reach. It is reused once all running ones have ended. */
 void heap_retire(mcq_chain *, ref);
-/* Frees what has waited long enough; returns whether it got anywhere. Needs the upkeep lock, and pins afresh. */
-bool heap_reclaim(struct seat *);
-/* The same if the lock is free. */
+/* Frees what has waited long enough, unless another is at it. Returns whether it got anywhere. May pin afresh. */
 bool heap_try_reclaim(struct seat *);
 
 #define ID_KINDS_MASK (((1u << ID_KINDS) - 1) << KIND_ID)
 
-/* Goes through the cells that are allocated and not retired, in address order. The caller is pinned, or holds the
- * upkeep lock. A cell may be yet to be filled in: it then reads as zeros or as ones. */
+/* Goes through the cells that are allocated and not retired, in address order. The caller is pinned.
+ * A cell may be yet to be filled in: it then reads as zeros or as ones. */
 struct walk {
     uint32_t kinds; /* a bit for each kind wanted */
     uint32_t page, word;
@@ -49,7 +47,7 @@ static inline ref heap_next(const mcq_chain *chain, struct walk *walk) {
 /* Whether such a walk could yield this place as an id. */
 bool heap_holds_id(const mcq_chain *, ref);
 
-/* Sets `edges` and the figures in bytes. */
+/* Sets the figures in bytes. */
 void heap_measure(const mcq_chain *, mcq_stats *);
 
 #endif

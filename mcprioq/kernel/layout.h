@@ -121,8 +121,8 @@ struct slot {
     alignas(64) _Atomic uint64_t pin; /* the epoch at which the operation began; 0 between operations */
     _Atomic uint64_t working;         /* the source in the high half, and the destination in the low one */
     _Atomic ref queuing;              /* the edge that it is pushing on a pending stack */
-    _Atomic uint64_t transitions, sources, scored, hits; /* this slot's part of each sum */
-    uint32_t pages[KINDS];                               /* where it last found room */
+    _Atomic uint64_t transitions, sources, edges, scored, hits; /* this slot's part of each sum */
+    uint32_t pages[KINDS];                                      /* where it last found room */
 };
 
 /* Shared memory is for one release only; saved chains are the lasting format. Raise this with any change here. */
@@ -135,6 +135,8 @@ struct identity {
     uint64_t keys[4]; /* random, so that nobody can choose ids that collide */
 };
 
+#define UNMENDED 16 /* any more wait for the next decay */
+
 struct header {
     struct identity identity;
     _Atomic uint64_t checksum; /* of the identity; written last */
@@ -144,7 +146,8 @@ struct header {
     _Atomic uint32_t pages_backed; /* pages below this have real memory behind them, so touching them is safe */
     _Atomic uint32_t depth[TABLES];
     _Atomic uint32_t decays; /* odd while one runs */
-    _Atomic uint64_t epoch;
+    _Atomic uint64_t epoch, retractions;
+    _Atomic ref unmended[UNMENDED]; /* sources whose total a death may have left too high */
     struct {
         _Atomic double threshold;
         _Atomic size_t top, min_items;

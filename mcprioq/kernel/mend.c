@@ -2,24 +2,51 @@
 #include "mend.h"
 #include "changes.h"
 #include "graph.h"
+#include "heap.h"
 #include "order.h"
 
 /* Whoever raised the total before we read it has finished or is still announced. Whoever raises it afterwards fails
  * our exchange, as no decay can lower it again meanwhile. */
-void mend_total(struct seat *seat, ref src) {
+bool mend_total(struct seat *seat, ref src) {
     const mcq_chain *chain = seat->chain;
     struct id *source = id_at(chain, src);
-    uint64_t total = atomic_load(&source->total), sum = 0;
+    uint64_t retractions = atomic_load(&chain->header->retractions), total = atomic_load(&source->total), sum = 0;
     if (seat_others_work_on(seat, src, 0))
-        return;
+        return false;
     for (ref at = first_member(source); at; at = next_member(chain, at))
         sum += edge_count(edge_at(chain, at));
     RACE_POINT("summed");
-    /* Asked again for the sake of a retraction, which lowers its edge before the total. */
-    if (sum >= total || seat_others_work_on(seat, src, 0))
-        return;
-    if (atomic_compare_exchange_strong(&source->total, &total, sum) && !sum)
-        tally(&seat->slot->sources, -1);
+    /* A retraction does lower it. One that has spoilt the sum is still announced, or has been counted. */
+    if (sum > total || seat_others_work_on(seat, src, 0) || atomic_load(&chain->header->retractions) != retractions)
+        return false;
+    uint64_t excess = total - sum;
+    if (excess && !atomic_compare_exchange_strong(&source->total, &total, sum))
+        return false;
+    tally(&seat->slot->sources, -(excess && !sum));
+    return true;
+}
+
+void mend_totals(struct seat *seat) {
+    mcq_chain *chain = seat->chain;
+    for (_Atomic ref *place = chain->header->unmended; place < chain->header->unmended + UNMENDED; place++) {
+        if (!atomic_load(place) || !seat_try_lock(seat, UPKEEP_LOCK))
+            continue;
+        /* The id may be gone since, or be another. To mend a sound one does no harm. */
+        ref src = atomic_load(place);
+        if (src && (!heap_holds_id(chain, src) || !id_is_live(chain, src))) {
+            atomic_store(place, 0);
+        } else if (src && mend_total(seat, src)) {
+            changes_mark(chain, src);
+            atomic_store(place, 0);
+        }
+        seat_unlock(seat, UPKEEP_LOCK);
+    }
+}
+
+static void doubt_total(struct header *header, ref src) {
+    for (_Atomic ref *place = header->unmended; place < header->unmended + UNMENDED; place++)
+        if (atomic_compare_exchange_strong(place, &(ref){0}, src))
+            return;
 }
 
 void mend_slot(struct seat *seat, uint16_t number) {
@@ -38,10 +65,7 @@ void mend_slot(struct seat *seat, uint16_t number) {
         if (dead != seat->slot)
             atomic_store(&dead->working, 0);
         order_repair(seat, src, claimed);
-        if (seat_try_lock(seat, UPKEEP_LOCK)) {
-            mend_total(seat, src);
-            seat_unlock(seat, UPKEEP_LOCK);
-        }
+        doubt_total(chain->header, src);
         changes_mark(chain, src);
         atomic_store(&seat->slot->working, 0);
     }

@@ -3,6 +3,7 @@
 #include "graph.h"
 #include "heap.h"
 #include "order.h"
+#include "packed.h"
 #include "score.h"
 #include <sched.h>
 
@@ -104,8 +105,10 @@ static inline mcq_status apply(struct seat *seat, const struct update *update) {
             continue;
         }
         RACE_POINT("counted");
+        if (!count)
+            tally(&seat->slot->edges, 1);
         if (!count || update->amount >= MCQ_ONE || count % MCQ_ONE + update->amount >= MCQ_ONE)
-            order_raise(seat, ends.src, at);
+            order_raise(seat, ends.src, at, !count);
         changes_note(chain, ends.src);
         return MCQ_OK;
     }
@@ -188,6 +191,31 @@ mcq_status mcq_observe(mcq_chain *chain, const mcq_transition *transitions, size
     return status;
 }
 
+mcq_status mcq_observe_packed(mcq_chain *chain, const mcq_buffer *packed, size_t *done) {
+    struct seat *seat;
+    *done = 0;
+    mcq_status status = seat_enter(chain, &seat);
+    if (status)
+        return status;
+    for (size_t at = 0; !status && at < packed->length;) {
+        struct update updates[GROUP];
+        size_t size = 0;
+        for (; size < GROUP && at < packed->length; size++) {
+            struct packed_head head;
+            memcpy(&head, packed->bytes + at, PACKED_HEAD);
+            const char *src = packed->bytes + at + PACKED_HEAD;
+            updates[size].src = (mcq_text){src, head.src_length};
+            updates[size].dst = (mcq_text){src + head.src_length, head.dst_length};
+            updates[size].amount = mcq_to_count(head.weight);
+            at += PACKED_HEAD + head.src_length + head.dst_length;
+        }
+        seat_repin(seat);
+        status = observe_group(seat, updates, size, true, done);
+    }
+    seat_leave(seat);
+    return status;
+}
+
 static void retract_one(struct seat *seat, struct ends ends, uint64_t amount) {
     ref at = ends.src && ends.dst && amount ? edge_find(seat->chain, ends) : 0;
     if (!at)
@@ -200,7 +228,9 @@ static void retract_one(struct seat *seat, struct ends ends, uint64_t amount) {
             return;
     while (!atomic_compare_exchange_weak(counter, &count, count - amount));
     total_lower(seat, id_at(seat->chain, ends.src), amount);
+    atomic_fetch_add(&seat->chain->header->retractions, 1); /* while still announced; see mend_total() */
     tally(&seat->slot->transitions, -1);
+    tally(&seat->slot->edges, -(count == amount));
 }
 
 mcq_status mcq_retract(mcq_chain *chain, const mcq_transition *transitions, size_t count) {

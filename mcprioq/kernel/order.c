@@ -144,10 +144,11 @@ static void push(struct seat *seat, struct order *order, ref at) {
     atomic_store_explicit(&seat->slot->queuing, 0, memory_order_release);
 }
 
-static void make_order_if_large(struct seat *seat, ref src) {
+/* In a full chain a search for room reads every page, so only a caller that comes rarely may insist. */
+static void make_order_if_large(struct seat *seat, ref src, bool insist) {
     ref at, none = 0;
-    if (member_count(id_at(seat->chain, src)) <= SMALL_SOURCE || !heap_can_grow(seat) ||
-        !(at = heap_take(seat, KIND_ORDER)))
+    if (member_count(id_at(seat->chain, src)) <= SMALL_SOURCE || !(insist || heap_can_grow(seat)) ||
+        !(at = heap_take_urgently(seat, KIND_ORDER)))
         return;
     *order_at(seat->chain, at) = (struct order){.flags = ORDER_REBUILD | ORDER_BROKEN};
     RACE_POINT("new order");
@@ -163,10 +164,10 @@ static struct order *order_of(const struct seat *seat, ref src) {
     return at ? order_at(seat->chain, at) : NULL;
 }
 
-void order_raise(struct seat *seat, ref src, ref edge) {
+void order_raise(struct seat *seat, ref src, ref edge, bool is_new) {
     struct order *order = order_of(seat, src);
     if (!order) {
-        make_order_if_large(seat, src);
+        make_order_if_large(seat, src, is_new && member_count(id_at(seat->chain, src)) % SMALL_SOURCE == 1);
         return;
     }
     if (claim(seat, order)) {
@@ -211,7 +212,7 @@ bool order_rebuild_now(struct seat *seat, ref src) {
     /* Read after the pruning, so an order that is made later never lists a pruned edge. */
     struct order *order = order_of(seat, src);
     if (!order) {
-        make_order_if_large(seat, src);
+        make_order_if_large(seat, src, true);
         return true;
     }
     for (int tries = 0; !claim(seat, order); tries++) {

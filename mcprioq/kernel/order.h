@@ -10,7 +10,13 @@
 /* For all of these, the seat has announced that it works on the source. */
 
 /* Call after an edge's count has risen from 0 or past a whole number. */
-void order_raise(struct seat *, ref src, ref edge);
+void order_raise(struct seat *, ref src, ref edge, bool is_new);
+
+/* Whether reads can use the source's order. Needs no announcement. */
+static inline bool order_is_whole(const mcq_chain *chain, ref src) {
+    ref order = atomic_load(&id_at(chain, src)->order);
+    return order && !(atomic_load(&order_at(chain, order)->flags) & ORDER_BROKEN);
+}
 
 /* Has the list sorted afresh, now or by the claim's holder. */
 void order_request_rebuild(struct seat *, ref src);

@@ -22,25 +22,7 @@ static inline mcq_status mcq_pack(mcq_buffer *packed, const mcq_transition *tran
     return has_room ? MCQ_OK : MCQ_NO_MEMORY;
 }
 
-static inline mcq_status mcq_observe_packed(mcq_chain *chain, const mcq_buffer *packed, size_t *done) {
-    mcq_transition batch[256];
-    mcq_status status;
-    size_t at = 0;
-    *done = 0;
-    do {
-        size_t size = 0, counted;
-        for (; size < sizeof batch / sizeof *batch && at < packed->length; size++) {
-            struct packed_head head;
-            memcpy(&head, packed->bytes + at, PACKED_HEAD);
-            const char *src = packed->bytes + at + PACKED_HEAD;
-            batch[size] =
-                (mcq_transition){{src, head.src_length}, {src + head.src_length, head.dst_length}, head.weight};
-            at += PACKED_HEAD + head.src_length + head.dst_length;
-        }
-        status = mcq_observe(chain, batch, size, &counted);
-        *done += counted;
-    } while (!status && at < packed->length);
-    return status;
-}
+/* As mcq_observe. It is one operation, so closing the handle cannot cut it short. */
+mcq_status mcq_observe_packed(mcq_chain *, const mcq_buffer *packed, size_t *done);
 
 #endif

@@ -40,8 +40,20 @@ mcq_status mcq_scan(mcq_chain *chain, uint64_t *cursor, size_t limit, mcq_visito
     return status;
 }
 
-static uint64_t add_capped(uint64_t a, uint64_t b) {
-    return a + b < a ? UINT64_MAX : a + b;
+/* Sums the counts, divided by 2^shift, by destination. False if their total is more than a source's could be. */
+static bool sum_by_destination(const mcq_chain *chain, uint64_t *sums, ref end, unsigned shift) {
+    struct walk walk = {.kinds = 1u << KIND_EDGE};
+    uint64_t room = MAX_TOTAL;
+    for (ref at; (at = heap_next(chain, &walk));) {
+        const struct edge *edge = edge_at(chain, at);
+        uint64_t count = edge_count(edge) >> shift;
+        if (count > room)
+            return false;
+        room -= count;
+        if (count && edge->dst < end)
+            sums[edge->dst / 2] += count;
+    }
+    return true;
 }
 
 /* Leaves the `top` highest sums in seat->ranks, sorted. */
@@ -52,7 +64,7 @@ static bool rank_sums(struct seat *seat, const uint64_t *sums, ref end, size_t t
     seat->ranks.length = 0;
     for (ref at; (at = heap_next(seat->chain, &walk)) && at < end;) {
         struct ranked item = {sums[at / 2], at};
-        whole->total = add_capped(whole->total, item.count);
+        whole->total += item.count;
         whole->edges += item.count != 0;
         *rare += item.count && item.count <= MCQ_ONE;
         if (item.count > floor && !buffer_add(&seat->ranks, &item, sizeof item))
@@ -74,13 +86,8 @@ static mcq_status read_popular(struct seat *seat, const mcq_query *query, mcq_li
     uint64_t *sums = calloc(end / 2, sizeof *sums); /* ids are at least 2 units apart; untouched parts cost nothing */
     if (!sums)
         return MCQ_NO_MEMORY;
-    struct walk walk = {.kinds = 1u << KIND_EDGE};
-    for (ref at; (at = heap_next(chain, &walk));) {
-        const struct edge *edge = edge_at(chain, at);
-        uint64_t count = edge_count(edge);
-        if (count && edge->dst < end)
-            sums[edge->dst / 2] = add_capped(sums[edge->dst / 2], count);
-    }
+    for (unsigned shift = 0; !sum_by_destination(chain, sums, end, shift); shift++)
+        memset(sums, 0, end / 2 * sizeof *sums);
     coverage_source whole = {0};
     size_t rare = 0;
     bool ranked = rank_sums(seat, sums, end, query->top, &whole, &rare);

@@ -12,7 +12,7 @@ static void stamp(mcq_chain *chain, struct page *page) {
         ;
 }
 
-/* Raised inside out, and cleared outside in by heap_reclaim(), so no retirement goes unseen. */
+/* Raised inside out, and cleared outside in by reclaim(), so no retirement goes unseen. */
 static void flag(mcq_chain *chain, struct page *page) {
     if (!atomic_load(&page->has_retired))
         atomic_store(&page->has_retired, true);
@@ -109,7 +109,7 @@ static bool reclaim_page(mcq_chain *chain, uint32_t number, uint64_t oldest) {
     return freed;
 }
 
-bool heap_reclaim(struct seat *seat) {
+static bool reclaim(struct seat *seat) {
     mcq_chain *chain = seat->chain;
     bool progressed = false;
     seat_unpin(seat);
@@ -124,9 +124,9 @@ bool heap_reclaim(struct seat *seat) {
 }
 
 bool heap_try_reclaim(struct seat *seat) {
-    if (!atomic_load(&seat->chain->header->has_retired) || !seat_try_lock(seat, UPKEEP_LOCK))
+    if (!atomic_load(&seat->chain->header->has_retired) || !seat_try_lock(seat, RECLAIM_LOCK))
         return false;
-    bool progressed = heap_reclaim(seat);
-    seat_unlock(seat, UPKEEP_LOCK);
+    bool progressed = reclaim(seat);
+    seat_unlock(seat, RECLAIM_LOCK);
     return progressed;
 }

@@ -68,9 +68,10 @@ mcq_status region_back(const mcq_chain *chain, const void *start, size_t length)
     while (failed && errno == EINTR);
     if (failed && errno != EOPNOTSUPP)
         return errno == ENOSPC || errno == EDQUOT || errno == ENOMEM ? MCQ_NO_SPACE : MCQ_SYSTEM;
-    /* One call is cheaper than a fault for each page. It is also the only test where fallocate is missing. */
+    /* One call is cheaper than a fault for each page. It is a test too: fallocate may be missing, and a rival's
+     * failing one gives back the untouched pages of its range. */
     size_t lead = offset % (size_t)sysconf(_SC_PAGESIZE);
-    if (madvise(chain->base + offset - lead, length + lead, MADV_POPULATE_WRITE) && failed && errno != EINVAL)
+    if (madvise(chain->base + offset - lead, length + lead, MADV_POPULATE_WRITE) && errno == EFAULT)
         return MCQ_NO_SPACE;
     return MCQ_OK;
 }

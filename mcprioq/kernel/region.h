@@ -5,9 +5,11 @@
 #include "chain.h"
 #include "layout.h"
 
-/* A lock for each slot, and one for upkeep: decay, snapshots and the reuse of memory. */
+/* A lock for each slot, one for decays and snapshots, and one for the reuse of memory. Nobody waits for the last, so a
+ * writer that is stopped with it holds up no decay. */
 #define UPKEEP_LOCK SLOTS
-#define LOCKS (SLOTS + 1)
+#define RECLAIM_LOCK (SLOTS + 1)
+#define LOCKS (SLOTS + 2)
 
 /* The first pages of the heap, kept for the work that a decay needs in a full chain. */
 #define RESERVE_PAGES 8

@@ -1,6 +1,7 @@
 #include "score.h"
 #include "graph.h"
 #include "list.h"
+#include "order.h"
 
 /* Random gaps, so that no rhythm in the stream biases the sample. Fixed seeds, so that a replay is repeatable. */
 static uint32_t draw_gap(struct seat *seat) {
@@ -11,9 +12,7 @@ static uint32_t draw_gap(struct seat *seat) {
 
 /* A source whose order is broken or missing would have all its edges read, so it is not scored. */
 static bool is_cheap_to_read(const mcq_chain *chain, ref src) {
-    ref order = atomic_load(&id_at(chain, src)->order);
-    return member_count(id_at(chain, src)) <= COVERAGE_DEPTH ||
-           (order && !(atomic_load(&order_at(chain, order)->flags) & ORDER_BROKEN));
+    return member_count(id_at(chain, src)) <= COVERAGE_DEPTH || order_is_whole(chain, src);
 }
 
 /* For a transition whose edge has this count already. */

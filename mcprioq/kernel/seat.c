@@ -74,6 +74,7 @@ void seat_sweep(struct seat *seat) {
         mend_slot(seat, i);
         seat_unlock(seat, i);
     }
+    mend_totals(seat);
 }
 
 static void drop_seat(struct seat *seat) {

@@ -36,7 +36,8 @@ static bool reserve_large(mcq_buffer *buffer, size_t bytes) {
 static bool copy_chain(const mcq_chain *chain, mcq_snapshot *snapshot) {
     mcq_stats stats = {0};
     heap_measure(chain, &stats);
-    bool has_room = reserve_large(&snapshot->copied, stats.edges * sizeof(struct copied_edge));
+    bool has_room =
+        reserve_large(&snapshot->copied, stats.bytes_used / sizeof(struct edge) * sizeof(struct copied_edge));
     struct walk walk = {.kinds = 1u << KIND_EDGE};
     for (ref at; has_room && (at = heap_next(chain, &walk));) {
         const struct edge *edge = edge_at(chain, at);

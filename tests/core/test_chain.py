@@ -96,7 +96,8 @@ BAD_CALLS = [
     *[("recommend", id_) for id_ in BAD_IDS],
     *[("observe", "a", "b", weight) for weight in (-1, math.nan, math.inf, 1.1e13, 10**400)],
     *[("observe_many", [("a", "new"), bad]) for bad in (("a", ""), ("a", "b", -1), ("a",), "ab", ("a", "b", 1, 1))],
-    *[("recommend", "a", threshold) for threshold in (-0.1, 1.1, math.nan)],
+    *[("recommend", "a", threshold) for threshold in (-0.1, 1.1, math.nan, 10**400)],
+    *[("observe_many", [bad]) for bad in ({"src": "a", "dst": "b"}, {"a", "b"})],
     ("recommend", "a", 1, -1),
     *[("decay", factor) for factor in (-0.1, 1.1, math.nan)],
     *[("decay", 0.5, floor) for floor in (-1, math.nan, math.inf)],
@@ -127,3 +128,20 @@ def test_the_manual_names_all_that_is_public():
     manual = (Path(__file__).parents[2] / "docs" / "library.md").read_text()
     public = [*mcprioq.__all__, *(name for name in vars(Chain) if not name.startswith("_"))]
     assert [name for name in public if name not in manual] == []
+
+
+def test_popular_stays_a_distribution_past_the_largest_total(chain):
+    chain.observe_many((src, src, 1e13) for src in "abcd")
+    assert [item.p for item in chain.popular().items] == [0.25] * 4
+
+
+def test_a_mapping_is_not_taken_for_rows(chain):
+    with pytest.raises(TypeError, match="mapping"):
+        chain.observe_many({("a", "b"): 5})
+
+
+def test_lengths_are_whole_numbers_of_any_size(chain):
+    chain.observe_many([["a", "b"], ["a", "c"]])
+    assert len(chain.recommend("a", 0, 2**70, min_items=2**70).items) == 2
+    with pytest.raises(TypeError):
+        chain.recommend("a", top=1.5)

@@ -111,3 +111,14 @@ def test_each_chain_has_its_own_hash_keys(tmp_path):
             return set(struct.unpack("4Q", file.read(56)[24:]))
 
     assert len(keys("one") | keys("other")) == 8
+
+
+def test_remove_deletes_only_shared_chains_whole_or_not(saved, path):
+    path.write_bytes(saved)
+    with refusal(path, "not a shared chain"):
+        Chain.remove(path)
+    assert path.read_bytes() == saved
+    for content in (b"", bytes(4096), b"MCPQLIVE"):
+        path.write_bytes(content)
+        Chain.remove(path)
+        assert not path.exists()

@@ -7,6 +7,8 @@ import sys
 import pytest
 
 from mcprioq import Chain, ChainFull
+from tests.core.programs import build, run
+from tests.integration.service.harness import SmallDisk
 
 MIB = 1 << 20
 SHAPES = {
@@ -42,6 +44,19 @@ def test_a_full_chain_keeps_a_prefix_and_decay_makes_room(path, shape):
     assert "max_bytes" in str(error) and not error.no_space
 
 
+def test_short_ids_use_the_room_that_longer_ones_left():
+    chain = Chain(MIB)
+    with pytest.raises(ChainFull):
+        chain.observe_many(("s", f"{n:020}", 1 if n % 30 else 10) for n in range(100_000))
+    pruned = chain.decay(0.25)  # a survivor is left on every page
+    chain.observe_many(("s", str(n)) for n in range(pruned // 2))
+    assert chain.recommend("s", top=1).items[0].count == 2.5
+
+
+def test_large_sources_are_sorted_again_after_the_chain_was_full(tmp_path):
+    assert "passed" in run(build("refill", "none", tmp_path))
+
+
 ON_A_SMALL_TMPFS = """
 import sys
 from pathlib import Path
@@ -63,6 +78,8 @@ assert Chain.attach(folder / "chain").recommend("old").total == 25.25
 
 
 def test_a_full_file_system_raises_and_sends_no_signal(tmp_path, pytestconfig):
+    if not SmallDisk.possible():
+        pytest.skip("this machine lets no process mount a tmpfs of its own")
     script = 'mount -t tmpfs -o size=2m tmpfs "$2" && exec "$0" -c "$1" "$2"'
     command = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, sys.executable, ON_A_SMALL_TMPFS, tmp_path]
     done = subprocess.run(command, cwd=pytestconfig.rootpath, capture_output=True, text=True, timeout=120)

@@ -118,3 +118,20 @@ def test_a_reader_notices_that_the_chain_was_replaced(shared, path):
     with pytest.raises(ChainReplaced, match="attach"):
         shared.recommend("new")
     assert Chain.attach(path).recommend("new").total == 1
+
+
+def test_close_does_not_cut_a_batch_short(shared, path):
+    with Chain.attach(path) as watcher, ThreadPoolExecutor(1) as pool:
+        writing = pool.submit(shared.observe_many, BATCH * 100)
+        while not (watcher.recommend("s0", top=0).total or writing.done()):
+            pass
+        shared.close()
+        writing.result()
+        assert watcher.stats().transitions == len(BATCH) * 100
+
+
+def test_edges_that_writers_raced_to_add_count_once(chain):
+    batch = [("s", str(n)) for n in range(100_000)]
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(chain.observe_many, [batch] * 4))
+    assert chain.stats().edges == len(batch)

@@ -47,7 +47,7 @@ static void check_source(const mcq_chain *chain, ref src, struct census *census)
     }
     census->cells[KIND_EDGE] += members;
     CHECK(members <= member_count(source));
-    CHECK(chain->header->leaky ? sum <= source->total : sum == source->total);
+    CHECK(sum == source->total);
     if (source->order)
         check_order(chain, src, live, census);
 }
