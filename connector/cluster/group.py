@@ -1,6 +1,7 @@
 """Membership of a consumer group, which is all that decides who works on which partition."""
 
 import queue
+import sys
 import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import wait
@@ -47,6 +48,7 @@ class Group:
             ours["group.instance.id"] = f"{static}-{worker}"
         self.name = name
         self.joined = False
+        self._classic = settings.kafka.get("group.protocol", "classic").lower() == "classic"
         self._consumer = make_consumer(settings.model_copy(update={"kafka": settings.kafka | ours}), CLASSIC)
         self._grants: dict[Partition, Grant] = {}
         self._new: queue.SimpleQueue[Grant] = queue.SimpleQueue()
@@ -94,10 +96,12 @@ class Group:
         self._consumer.close()
 
     def _note_generation(self) -> None:
-        # An expelled classic member has no id, and the coordinator lets a transaction with no id pass unchecked.
+        # An expelled member has no id or no generation, and the coordinator may let such a transaction pass unchecked.
         metadata: Any = self._consumer.consumer_group_metadata()
         member = self._consumer.memberid()
-        self._metadata = metadata if member and member.encode() in metadata else None
+        self._metadata = metadata if member and member.encode() in metadata and _generation(metadata) > 0 else None
+        if not self._classic:  # no callback tells a member of the new protocol that it has joined and got nothing
+            self.joined = self._metadata is not None
 
     def _assign(self, _: Consumer, partitions: list[TopicPartition]) -> None:
         self._note_generation()
@@ -124,3 +128,8 @@ class Group:
         for gone in partitions:
             if grant := self._grants.pop((gone.topic, gone.partition), None):
                 grant.lost = True
+
+
+def _generation(metadata: bytes) -> int:
+    """The client has no call for it. Its metadata starts with the name of the format, a colon, and this number."""
+    return int.from_bytes(metadata.partition(b":")[2][:4], sys.byteorder, signed=True)
