@@ -1,10 +1,11 @@
 """What the cluster has committed to a consumer group. No reading resumes from there: it only tells hosts the news."""
 
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-from confluent_kafka import TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from ..kafka.clients import make_consumer
 from ..service.progress import Partition
@@ -12,6 +13,8 @@ from ..settings import KafkaSettings
 from .faults import interruptible
 
 ASK_SECONDS = 5.0
+RETRY_SECONDS = 0.1
+MOVING = (KafkaError.NOT_COORDINATOR, KafkaError.COORDINATOR_NOT_AVAILABLE, KafkaError.COORDINATOR_LOAD_IN_PROGRESS)
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,21 @@ class Commits:
         """Ask the group's coordinator. Blocks for a few seconds at most, then raises Interrupted."""
         wanted = [TopicPartition(*partition) for partition in partitions]
         with interruptible(self._group):
-            while self._consumer.poll(0) is not None:  # or the errors of each outage would pile up
-                pass
-            found = self._consumer.committed(wanted, ASK_SECONDS) if wanted else []
+            found = self._ask(wanted) if wanted else []
         return {
             (one.topic, one.partition): Committed(one.offset, one.metadata.removeprefix(self._prefix))
             for one in found
             if one.metadata and one.metadata.startswith(self._prefix)
         }
+
+    def _ask(self, wanted: list[TopicPartition]) -> list[TopicPartition]:
+        while self._consumer.poll(0) is not None:  # or the errors of each outage would pile up
+            pass
+        deadline = time.monotonic() + ASK_SECONDS
+        while True:
+            try:
+                return self._consumer.committed(wanted, ASK_SECONDS)
+            except KafkaException as failure:
+                if failure.args[0].code() not in MOVING or time.monotonic() >= deadline:
+                    raise
+            time.sleep(RETRY_SECONDS)

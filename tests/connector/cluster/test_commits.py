@@ -8,9 +8,7 @@ import pytest
 from confluent_kafka import Consumer, KafkaError, TopicPartition
 
 from mcprioq.connector.cluster.commits import Commits, Committed, stamp
-from mcprioq.connector.cluster.faults import Interrupted
 from mcprioq.connector.settings import KafkaSettings
-from tests.servers import wait_until
 
 OFFSET_FETCH = 9
 
@@ -41,12 +39,6 @@ def test_only_our_own_commits_are_read_also_after_the_coordinator_has_moved(code
         stamps = [stamp("ours", "settings"), stamp("earlier", "settings")]
         consumer.commit(offsets=[TopicPartition("clicks", n, 7, stamps[n]) for n in (0, 1)], asynchronous=False)
 
-    def read():
-        try:
-            return commits.read(("clicks", number) for number in range(3))
-        except Interrupted:
-            return None
-
     mock.fail_once(OFFSET_FETCH, getattr(KafkaError, code))
     with Commits(KafkaSettings(brokers=mock.brokers), "group", "ours") as commits:
-        assert wait_until(read) == {("clicks", 0): Committed(7, "settings")}
+        assert commits.read(("clicks", number) for number in range(3)) == {("clicks", 0): Committed(7, "settings")}

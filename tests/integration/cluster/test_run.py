@@ -39,7 +39,9 @@ def test_any_keys_several_topics_transactions_and_added_partitions_count_once(cl
     cluster.redis.client.flushall()
     kafka.add_partitions(topic, 5)
     kafka.produce(topic, (encode(*transition) for transition in late), partition=4)
-    cluster.catch_up(topic=[topic, other], shards=None)
+    kafka.send(other, [("deleted", "unread")] * 3)
+    kafka.delete_records(other, 0, *kafka.end_offsets(other))
+    assert "3 events are gone" in cluster.catch_up(topic=[topic, other], shards=None).log
     cluster.assert_exact(recount(first + second + late))
     assert not (cluster.folder / "mcprioq-state").exists()
 
@@ -99,16 +101,20 @@ def test_status_metrics_and_the_popular_list_cover_all_instances(cluster, kafka,
     assert cluster.status()[0] != 0
 
 
-def test_a_topic_that_is_made_again_is_read_from_its_start(cluster, kafka, topic):
+def test_a_topic_that_is_made_again_and_an_added_partition_are_read_from_their_start(cluster, kafka, topic):
     old, new = clicks(300, 1), clicks(900, 2)
     kafka.send(topic, old)
-    command = cluster.start()
+    command = cluster.start(X=[*cluster.flags["X"], "topic.metadata.refresh.interval.ms=1000"])
     cluster.assert_lists()
     kafka.delete_topic(topic)
     kafka.create_topic(topic)
     kafka.send(topic, new)
     cluster.assert_lists(recount(old + new))
     assert "deleted and made again" in command.log
+
+    kafka.add_partitions(topic, 4)
+    kafka.produce(topic, [encode("late", "page")], partition=3)
+    cluster.assert_lists(recount([*old, *new, ("late", "page")]))
 
 
 @pytest.mark.parametrize("keyed", [False, True], ids=["routed", "keyed"])
