@@ -9,7 +9,7 @@ from pathlib import Path
 from . import cluster, freshness, growth, lookup, report, throughput
 from .bench import Bench
 from .contenders import CONTENDERS, ROOT
-from .results import Results
+from .results import Results, describe_machine_and_servers
 
 PARTS = {"throughput": throughput, "growth": growth, "freshness": freshness, "cluster": cluster, "lookup": lookup}
 
@@ -39,7 +39,8 @@ def parse():
 def main():
     options = parse()
     options.folder.mkdir(parents=True, exist_ok=True)
-    results = Results(options.folder / ("results.json" if options.scale == 1 else f"results-{options.scale}.json"))
+    name = "results.json" if options.scale == 1 else f"results-{options.scale}.json"
+    results = Results(options.folder / name, describe_machine_and_servers)
     if options.write_docs:
         return report.write_docs(results)
     if not options.report:

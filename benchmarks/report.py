@@ -1,10 +1,10 @@
 """The results as Markdown, for the terminal and for the marked places in docs/performance.md."""
 
-import re
 import shutil
 
 from .chart import bar_chart
 from .contenders import CONTENDERS, ROOT
+from .markdown import fill, number, table
 from .targets import WORKLOADS, speed_up, targets
 
 DOCS = ROOT / "docs"
@@ -21,16 +21,12 @@ FRESHNESS = {
 def sections(results):
     tables = {"throughput": _throughput, "freshness": _freshness, "growth": _growth, "targets": _targets}
     return {"machine": f"Measured on {results.machine}." if results.machine else ""} | {
-        name: _markdown(*table(results)) for name, table in tables.items()
+        name: table(*rows(results)) for name, rows in tables.items()
     }
 
 
 def write_docs(results):
-    page = (DOCS / "performance.md").read_text()
-    for name, text in sections(results).items():
-        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page)
-        page = f"{before}\n{text}\n\n{after}"
-    (DOCS / "performance.md").write_text(page)
+    fill(DOCS / "performance.md", sections(results))
     panels = {title: _bars(results, workload) for workload, title in WORKLOADS.items()}
     (DOCS / "performance.svg").write_text(bar_chart({title: bars for title, bars in panels.items() if bars}))
     shutil.copy(results.path, ROOT / "benchmarks" / "results.json")
@@ -60,12 +56,12 @@ def _throughput(results):
             yield (
                 CONTENDERS[key].title,
                 f"{run['events']:,.0f}",
-                _number(run["rate"]),
+                number(run["rate"]),
                 f"{min(rates):+.0%} to {max(rates):+.0%}" if len(rates) > 1 else "one run",
-                _number(run["cpu_us"]),
+                number(run["cpu_us"]),
                 f"{run['broker_cpu_us']:.2f}, {run['redis_cpu_us']:.2f}",
                 f"{run['peak_bytes'] / 2**20:,.0f}",
-                _number(lead) if lead else "",
+                number(lead) if lead else "",
             )
 
 
@@ -73,7 +69,7 @@ def _freshness(results):
     yield "Load", "Events a second", "p50 ms", "p99 ms", "Slowest ms"
     for name, title in FRESHNESS.items():
         for run in results.runs.get(f"freshness/{name}", ()):
-            yield title, *(_number(run[field]) for field in ("rate", "p50_ms", "p99_ms", "max_ms"))
+            yield title, *(number(run[field]) for field in ("rate", "p50_ms", "p99_ms", "max_ms"))
 
 
 def _growth(results):
@@ -81,7 +77,7 @@ def _growth(results):
     fields = {"edges": 1, "event_us": 1, "chain_bytes": 2**20, "decay_s": 1, "checkpoint_s": 1, "restore_s": 1}
     for name in ("growth/small", "growth/large"):
         if name in results.runs:
-            yield [_number(results.median(name, field) / unit) for field, unit in fields.items()]
+            yield [number(results.median(name, field) / unit) for field, unit in fields.items()]
 
 
 def _targets(results):
@@ -91,17 +87,7 @@ def _targets(results):
         for label, figure in target.figures.items():
             if figure is not None:
                 verdict = " (**missed**)" if bound and not target.is_met(figure) else ""
-                cells.append(f"{label}{': ' if label else ''}{_number(figure)}{target.unit}{verdict}")
+                cells.append(f"{label}{': ' if label else ''}{number(figure)}{target.unit}{verdict}")
         if cells:
             wanted = f"{'≥' if target.least else '≤'} {bound}{target.unit}" if bound else ""
             yield target.measure, wanted, "; ".join(cells)
-
-
-def _markdown(header, *rows):
-    rule = ["---", *["--:"] * (len(header) - 1)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)) if rows else ""
-
-
-def _number(value):
-    """To three digits."""
-    return f"{float(f'{value:.3g}'):,.0f}" if value >= 100 else f"{value:.3g}"

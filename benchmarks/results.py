@@ -16,15 +16,16 @@ from tests.servers.java import java
 
 
 class Results:
-    def __init__(self, path):
+    def __init__(self, path, describe):
         self.path = path
+        self._describe = describe
         stored = json.loads(path.read_text()) if path.exists() else {}
         self.machine = stored.get("machine")
         self.runs = stored.get("runs", {})
 
     def add(self, name, turn, values):
         self.runs[name] = [*(self.runs[name] if turn else []), values]
-        self.machine = self.machine or describe_machine()
+        self.machine = self.machine or self._describe()
         self.path.write_text(json.dumps({"machine": self.machine, "runs": self.runs}, indent=1) + "\n")
         shown = (f"{key} {value:,.{0 if abs(value) >= 100 else 2}f}" for key, value in values.items())
         print(f"{name}: {', '.join(shown)}", flush=True)
@@ -39,11 +40,18 @@ class Results:
 
 
 def describe_machine():
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"{len(os.sched_getaffinity(0))} cores of {processor[1] if processor else platform.machine()} and "
+        f"{psutil.virtual_memory().total / 2**30:.0f} GiB"
+    )
+
+
+def describe_machine_and_servers():
     def first_match(pattern, *command):
         done = subprocess.run(command, capture_output=True, text=True)
         return re.search(pattern, done.stdout + done.stderr)[1]
 
-    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     versions = {
         "Python": platform.python_version(),
         "confluent-kafka": version("confluent-kafka"),
@@ -51,8 +59,5 @@ def describe_machine():
         "Java": first_match(r'version "(.*?)"', java(), "-version"),
         "Redis": first_match(r"v=(\S+)", "redis-server", "--version"),
     }
-    return (
-        f"{len(os.sched_getaffinity(0))} cores of {processor[1] if processor else platform.machine()} and "
-        f"{psutil.virtual_memory().total / 2**30:.0f} GiB, shared by the contender, the broker and Redis. "
-        + ", ".join(f"{name} {number}" for name, number in versions.items())
-    )
+    listed = ", ".join(f"{name} {number}" for name, number in versions.items())
+    return f"{describe_machine()}, shared by the contender, the broker and Redis. {listed}"

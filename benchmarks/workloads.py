@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-MSNBC_FILE = Path(__file__).resolve().parents[2] / "shared" / "data" / "msnbc-views.csv.gz"
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+MSNBC_FILE = DATA / "msnbc-views.csv.gz"
 MSNBC_EVENTS = 3_708_976
 SUCCESSORS = 1000
 USERS = 100_000

@@ -1,0 +1,62 @@
+/* The paper's update: add one, then swap with the neighbour ahead for as long as it is smaller.
+ *
+ * As a baseline it has every advantage: no hashing, no atomics, and its nodes side by side. */
+#ifndef BUBBLE_H
+#define BUBBLE_H
+
+#include <stdlib.h>
+
+struct node {
+    double count;
+    struct node *ahead, *behind;
+};
+
+struct bubble {
+    struct node *nodes;
+    int length;
+    long swaps, most_swaps;
+};
+
+static int by_falling_count(const void *a, const void *b) {
+    double first = (*(struct node *const *)a)->count, second = (*(struct node *const *)b)->count;
+    return (first < second) - (first > second);
+}
+
+static void bubble_sort_afresh(struct bubble *list) {
+    struct node **sorted = malloc(list->length * sizeof *sorted);
+    for (int i = 0; i < list->length; i++)
+        sorted[i] = &list->nodes[i];
+    qsort(sorted, list->length, sizeof *sorted, by_falling_count);
+    for (int i = 0; i < list->length; i++) {
+        sorted[i]->ahead = i ? sorted[i - 1] : NULL;
+        sorted[i]->behind = i + 1 < list->length ? sorted[i + 1] : NULL;
+    }
+    free(sorted);
+}
+
+/* Each destination has been seen once. */
+static struct bubble bubble_new(int length) {
+    struct bubble list = {.nodes = malloc(length * sizeof(struct node)), .length = length};
+    for (int i = 0; i < length; i++)
+        list.nodes[i].count = 1;
+    bubble_sort_afresh(&list);
+    return list;
+}
+
+static void bubble_update(struct bubble *list, int destination) {
+    struct node *node = &list->nodes[destination];
+    long swaps = 0;
+    node->count++;
+    for (struct node *other; (other = node->ahead) && other->count < node->count; swaps++) {
+        if ((node->ahead = other->ahead))
+            node->ahead->behind = node;
+        if ((other->behind = node->behind))
+            other->behind->ahead = other;
+        node->behind = other;
+        other->ahead = node;
+    }
+    list->swaps += swaps;
+    list->most_swaps = swaps > list->most_swaps ? swaps : list->most_swaps;
+}
+
+#endif
