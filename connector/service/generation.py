@@ -9,8 +9,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from ..errors import CommandError
 from ..settings import RunSettings
 from .crew import Crew
-from .guard import full_error, wrong_flag_error
-from .ingest import Halt
+from .guard import wrong_flag_error
 from .inputs import InputWatch
 from .keeper import Keeper
 from .reader import InputChanged
@@ -21,6 +20,10 @@ log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 2.0  # after a checkpoint that could not be stored
 FLUSH_SECONDS = 5.0  # on a signal; what is left then is written after the next start
+
+
+class Fragmented(Exception):
+    """The chain is full of gaps that fit nothing new. Its checkpoint is stored, and restoring that closes them."""
 
 
 class Generation:
@@ -38,10 +41,9 @@ class Generation:
         self._failure: Exception | None = None  # a job's
         self._urgent = False  # a job for halted workers is on its way
         self._caught_up = False
-        self._full: CommandError | None = None
 
     async def run(self) -> None:
-        """Return after an orderly stop. Raises ChildFailed or InputChanged for a restart, and CommandError."""
+        """Return on an orderly stop. Raises CommandError, or to restart ChildFailed, InputChanged or Fragmented."""
         await self._signals.until(lambda: self._hurried() or self._crew.assigned)
         if self._signals.stopping:
             raise Stopped
@@ -67,10 +69,7 @@ class Generation:
 
     def _attend(self) -> bool:
         """Act on the news, and say whether it is time to finish."""
-        halts = self._crew.halts
-        if Halt.NO_SPACE in halts or (Halt.FULL in halts and self._settings.when_full == "stop"):
-            self._full = full_error(self._settings, no_space=Halt.NO_SPACE in halts)
-        if self._hurried():
+        if self._hurried() or self._keeper.fragmented:
             return True
         if self._keeper.needed and not self._urgent:
             self._urgent = True
@@ -124,14 +123,16 @@ class Generation:
         if keeper.behind:
             cause = keeper.disk.cause or "rejected messages have not reached the dead-letter topic."
             raise CommandError(f"stopped with no last checkpoint: {cause} The next start replays from the one before.")
+        if keeper.fragmented and not self._hurried():
+            raise Fragmented
 
         crew.publisher.tell("flush")
         await signals.until(lambda: crew.flushed or self._hurried())
         await signals.until(lambda: crew.flushed or crew.publisher.error, FLUSH_SECONDS)
         if not crew.flushed:
             log.warning("some lists have not reached Redis. They are written after the next start.")
-        if self._full:
-            raise self._full
+        if keeper.full:
+            raise keeper.full
         tally = keeper.shard.progress.tally
         log.info(
             "%s, with %s in the checkpoint",
@@ -142,4 +143,4 @@ class Generation:
 
     def _hurried(self) -> bool:
         self._check()
-        return self._signals.stopping or self._full is not None
+        return self._signals.stopping or self._keeper.full is not None

@@ -5,11 +5,12 @@ import logging
 import time
 
 from .. import logs
+from ..errors import CommandError
 from ..settings import RunSettings
 from ..settings.units import format_size
 from .checkpoint import Checkpoint
 from .crew import Crew
-from .guard import wrong_flag_error
+from .guard import full_error, wrong_flag_error
 from .ingest import Halt
 from .progress import Tally
 from .shard import Shard
@@ -37,6 +38,8 @@ class Keeper:
         self.disk = logs.Outage(log, f"the state folder {state.path}")
         self.behind = False  # the last checkpoint could not be stored
         self.stored = 0  # checkpoints
+        self.fragmented = False  # the chain takes no more until it is restored
+        self.full: CommandError | None = None  # it takes no more, and the service must stop
 
     @property
     def proven(self) -> bool:
@@ -69,11 +72,20 @@ class Keeper:
         await self._crew.resume(self.proven, self.shard.until_decay())
 
     async def tend(self, clock: bool = False) -> None:
-        """Make a cut, apply the decays that are due at it, and store it. `clock` says that the clock's is due."""
+        """Make a cut, apply the decays that are due at it, and store it. `clock` says that the clock's is due.
+
+        If this sets `fragmented` or `full`, it goes no further than the cut. Then `finish`.
+        """
         await self._cut()
         if self._too_many_rejects():
             raise wrong_flag_error(self._crew.tally())
-        await self._decay(clock, full=Halt.FULL in self._crew.halts and self._settings.when_full == "decay")
+        no_space, full = Halt.NO_SPACE in self._crew.halts, Halt.FULL in self._crew.halts
+        self.fragmented = full and self.shard.fragmented
+        if no_space or (full and not self.fragmented and self._settings.when_full == "stop"):
+            self.full = full_error(self._settings, no_space)
+        if self.fragmented or self.full:
+            return
+        await self._decay(clock, full)
         checkpoint = await self._copy()
         await self.resume()
         await self._store(checkpoint)

@@ -20,6 +20,7 @@ BATCH = 2000
 IDLE_SECONDS = 0.1
 TRUST_SECONDS = 0.5  # less than it takes to delete a topic, make and fill it again, and for a consumer to find it
 ASK_SECONDS = 3.0
+FAR_BEHIND = 200_000  # messages
 
 
 class InputChanged(Exception):
@@ -31,6 +32,11 @@ class Assignment:
     starts: Offsets
     ends: Offsets  # where the partitions ended when it was made
     topic_ids: Mapping[str, str | None]
+
+
+def is_behind(lag: int, oldest_ms: int | None) -> bool:
+    """Whether counting needs the processor more than publishing does. `oldest_ms` is the last batch's timestamp."""
+    return lag > FAR_BEHIND or (lag > BATCH and time.time() - (oldest_ms or 0) / 1000 > 1)
 
 
 def resume_at(partition: Partition, offset: int, earliest: int, end: int) -> int:

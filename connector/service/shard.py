@@ -30,6 +30,7 @@ class Shard:
         self.settings = settings
         self.name = name  # tells shards apart in the log
         self._stored = copy.deepcopy(progress)
+        self._pruned_before = progress.pruned
 
     @classmethod
     def restore(cls, chain: Chain, data: bytes, origin: str, settings: DecaySettings, name: str = "") -> Self:
@@ -49,6 +50,11 @@ class Shard:
     def unsaved_decay(self) -> bool:
         """While this holds, publish nothing: a crash would undo what readers had seen."""
         return self.progress.decays > self._stored.decays
+
+    @property
+    def fragmented(self) -> bool:
+        """Of a full chain: whether a restore would make room. Pruning leaves gaps that fit only their own kind."""
+        return self.progress.pruned > self._pruned_before and self._has_room()
 
     def check_origin(self, model: str, cluster_id: str | None) -> None:
         """Refuse a checkpoint whose counts or offsets belong elsewhere."""
@@ -124,8 +130,7 @@ class Shard:
         while left > 1e-20 and self.chain.stats().edges:  # by then the largest count is under the smallest
             emptied += self.decay("memory")
             left *= self.progress.steps[-1].factor
-            stats = self.chain.stats()
-            if stats.bytes_free * 10 >= stats.max_bytes:
+            if self._has_room():
                 return emptied
         raise CommandError("the chain is full, and decay does not make room in it. Raise --max-memory.")
 
@@ -139,6 +144,10 @@ class Shard:
             if step.number > self._stored.decays:
                 self._log(step, "decay step")
         self._stored = checkpoint.progress
+
+    def _has_room(self) -> bool:
+        stats = self.chain.stats()
+        return stats.bytes_free * 10 >= stats.max_bytes
 
     def _step(self, factor: float, cause: Cause) -> list[str]:
         progress, prune_below = self.progress, self.settings.prune_below

@@ -9,7 +9,7 @@ from ..monitor.record import Status
 from ..settings import RunSettings
 from ..store import lease
 from .crew import Crew
-from .generation import Generation
+from .generation import Fragmented, Generation
 from .inputs import InputWatch
 from .keeper import Keeper
 from .memory import ChainFolder
@@ -70,6 +70,9 @@ class Supervisor:
             await crew.stop(0)
             log.info("the topics have changed: dealing out the partitions anew")
             await self._watch.refresh()
+        except Fragmented:
+            await crew.stop(0)
+            log.info("the chain is full, but for the gaps that pruning left: restoring it to close them")
         except ChildFailed as failure:
             await crew.stop(0)
             if self._signals.stopping:

@@ -17,12 +17,11 @@ from .child import Role
 from .dead_letters import DeadLetters
 from .ingest import Halt, Ingest
 from .progress import Offsets, Partition
-from .reader import BATCH, IDLE_SECONDS, Assignment, InputChanged, Reader
+from .reader import IDLE_SECONDS, Assignment, InputChanged, Reader, is_behind
 from .reports import WorkerReport
 
 LETTER_SECONDS = 2.0  # the most that a cut waits for dead letters
 RETRY_SECONDS = 0.5
-FAR_BEHIND = 200_000  # messages
 
 
 class Worker(Role):
@@ -154,9 +153,7 @@ class Worker(Role):
         """The chores that need not be done for every batch."""
         self._look_at = time.monotonic() + IDLE_SECONDS
         self._lags = self._reader.lags(self._ingest.tally.offsets)
-        lag = sum(self._lags.values())
-        late = lag > BATCH and time.time() - (self._oldest_ms or 0) / 1000 > 1
-        self._board.set_behind(self._number, late or lag > FAR_BEHIND)
+        self._board.set_behind(self._number, is_behind(sum(self._lags.values()), self._oldest_ms))
         while self._to_commit:
             self._reader.commit(self._to_commit.pop(0))
         if self._letters:

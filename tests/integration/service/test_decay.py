@@ -2,10 +2,13 @@
 
 import pytest
 
+from mcprioq import Chain, ChainFull
+from mcprioq.connector.service.shard import Shard
+from mcprioq.connector.settings import DecaySettings
 from tests.integration.service.harness import clicks, distinct
 from tests.integration.service.verifier import logged_steps
 from tests.recount import read_lists, recount
-from tests.servers import wait_until
+from tests.servers import encode, wait_until
 
 
 def passed(step):
@@ -32,14 +35,19 @@ def test_by_the_clock_until_a_source_loses_its_key(service):
     service.assert_exact()
 
 
-def test_a_restart_does_not_reset_the_clock(service):
+def test_a_restart_does_not_reset_the_clock_and_missed_periods_make_one_step(service):
     service.send(clicks(500))
+    service.catch_up()
+    newest = service.checkpoints()[-1]
+    shard = Shard.restore(Chain(), newest.read_bytes(), newest.name, DecaySettings())
+    shard.progress.decayed_at -= 30 * 86400  # as if the service had been down for a month
+    shard.checkpoint().save(newest)
 
-    def short_run():
-        service.catch_up(decay_every="6s", workers=1)
-        return logged_steps(service.log)
-
-    assert len(wait_until(short_run)) == 1
+    command = service.serve(decay_every="7d")
+    command.wait_for_log("decay step 1 ")
+    assert command.stop() == 0
+    service.catch_up(decay_every="7d")
+    assert len(logged_steps(service.log)) == 1
     service.assert_exact()
 
 
@@ -78,3 +86,17 @@ def test_when_full_it_can_decay_instead(service, already_too_large):
     assert {step["cause"] for step in logged_steps(service.log)} == {"memory"}
     service.assert_exact()
     assert "kept" in read_lists(service.redis.client, service.model)
+
+
+@pytest.mark.parametrize("when_full", ["stop", "decay"])
+def test_gaps_that_pruning_left_are_closed_and_nothing_is_forgotten(service, when_full):
+    with Chain(max_bytes=4 << 20) as probe, pytest.raises(ChainFull) as full:
+        probe.observe_many(distinct(200_000))
+    # A survivor on every page keeps that page from holding ids of another length.
+    short = [(*pair, 0.5 if number % 30 else 8) for number, pair in enumerate(distinct(full.value.kept * 9 // 10))]
+    long = [("s0", f"{number:0200}") for number in range(5000)]
+    service.kafka.produce(service.topic, [encode(*transition) for transition in short + long], partition=0)
+    command = service.catch_up(max_memory="4MiB", when_full=when_full, decay_after=len(short))
+    assert command.log.count("gaps that pruning left") == 1
+    assert [step["cause"] for step in logged_steps(service.log)] == ["count"]
+    service.assert_exact()

@@ -7,7 +7,7 @@ import signal
 from itertools import pairwise
 
 import pytest
-from confluent_kafka import ConsumerGroupTopicPartitions, Producer
+from confluent_kafka import Consumer, Producer, TopicPartition
 
 from mcprioq import Chain, ChainReplaced
 from tests.integration.service.harness import clicks
@@ -61,13 +61,10 @@ def test_an_idle_service_logs_its_places_commits_its_offsets_and_writes_nothing(
     command = service.serve(checkpoint_every="50ms")
     command.wait_for_log(f"reading {service.topic} from Kafka at {service.kafka.brokers}; writing mcprioq:")
 
-    def committed():
-        [answer] = service.kafka.admin.list_consumer_group_offsets(
-            [ConsumerGroupTopicPartitions(f"mcprioq.{service.model}")]
-        ).values()
-        return sum(partition.offset for partition in answer.result(60).topic_partitions)
-
-    wait_until(lambda: committed() == 1000)
+    # The admin client's request for this crashes librdkafka 2.16 while the group has no coordinator.
+    with Consumer({"bootstrap.servers": service.kafka.brokers, "group.id": f"mcprioq.{service.model}"}) as monitor:
+        partitions = [TopicPartition(service.topic, number) for number in range(3)]
+        wait_until(lambda: sum(partition.offset for partition in monitor.committed(partitions, 60)) == 1000)
     written = service.checkpoints()
     command.wait_for_log("lag 0; 1,000 transitions counted")
     assert command.stop() == 0
