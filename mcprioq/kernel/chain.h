@@ -42,7 +42,7 @@ mcq_status mcq_decay(mcq_chain *, double factor, double prune_below, uint64_t *p
 mcq_status mcq_take_snapshot(mcq_chain *, mcq_snapshot **);
 void mcq_free_snapshot(mcq_snapshot *);
 
-/* The sections of a saved chain. docs/algorithm.md has their format. */
+/* The sections of a saved chain. docs/library.md has their format. */
 typedef struct {
     mcq_text ids, edges, coverage;
 } mcq_sections;

@@ -11,6 +11,7 @@ import pytest
 import mcprioq
 from mcprioq import Chain, CountOverflow
 
+MANUAL = Path(__file__).parents[2] / "docs" / "library.md"
 WIDTHS = [1, 50]  # either side of the size at which a source gets a sorted list
 
 
@@ -125,7 +126,7 @@ def test_the_library_knows_nothing_of_the_service():
 
 
 def test_the_manual_names_all_that_is_public():
-    manual = (Path(__file__).parents[2] / "docs" / "library.md").read_text()
+    manual = MANUAL.read_text()
     public = [*mcprioq.__all__, *(name for name in vars(Chain) if not name.startswith("_"))]
     assert [name for name in public if name not in manual] == []
 
@@ -145,3 +146,7 @@ def test_lengths_are_whole_numbers_of_any_size(chain):
     assert len(chain.recommend("a", 0, 2**70, min_items=2**70).items) == 2
     with pytest.raises(TypeError):
         chain.recommend("a", top=1.5)
+
+
+def test_the_example_in_the_manual_runs():
+    exec(re.search(r"(?s)```python\n(.*?)```", MANUAL.read_text())[1], {})
