@@ -73,7 +73,7 @@ class Holding:
         return time.monotonic() - self._in_sync_at
 
     def stop_counting(self) -> None:
-        """For good. What was fetched and not counted is the next owner's."""
+        """For good: the shard is stored, then handed over or taken again. Its next holder fetches the rest."""
         self.counting = False
         self.ingest.pending, self.ingest.events = [], []
 

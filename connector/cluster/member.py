@@ -117,13 +117,16 @@ class Member(Role):
             ingest.guard = None
         if ingest.pending:
             oldest = self._oldest_ms = oldest_timestamp(ingest.pending)
-            counted, halt = holding.count(self._budget.allowance) if self._has_room() else (0, Halt.FULL)
+            room = self._has_room()
+            counted, halt = holding.count(self._budget.allowance) if room else (0, Halt.FULL)
             self._counted += counted
             self._budget.allowance -= counted
             self._proven |= ingest.guard is None
             if counted and oldest:
                 self._publishing.publisher.counted(oldest)
-            if halt in (Halt.FULL, Halt.NO_SPACE):
+            if room and halt is Halt.FULL and holding.shard.fragmented:
+                holding.stop_counting()
+            elif halt in (Halt.FULL, Halt.NO_SPACE):
                 self._make_room()
         while ingest.events and not ingest.pending:
             if not self._reader.handle(ingest.events[0], ingest.tally.offsets):

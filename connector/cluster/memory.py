@@ -49,6 +49,9 @@ class Budget:
                 raise CommandError("this host is full, and decay does not make room in it. Raise --max-memory.")
             for holding in filled:
                 holding.make_room()
+        for holding in holdings:
+            if holding.shard.chain.stats().bytes_mapped > limit:  # it came too large, and a chain never shrinks
+                holding.stop_counting()
 
 
 def _used(holdings: Sequence[Holding]) -> int:

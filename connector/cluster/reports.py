@@ -3,20 +3,19 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from time import monotonic, time
+from time import monotonic
 from typing import TYPE_CHECKING
 
 from ..avro.results import Reason
 from ..monitor import record
 from ..monitor.record import Status
 from ..service.progress import Offsets, Partition, Tally
-from ..service.reader import BATCH
+from ..service.reader import is_behind
 
 if TYPE_CHECKING:
     from .holding import Holding
 
 BUSIEST = 20
-FAR_BEHIND = 200_000  # messages
 SUMMED = (
     *("shards", "transitions", "tombstones", "lists_written", "sources", "edges", "memory_bytes"),
     *("scored", "hits", "decays", "pruned_edges"),
@@ -45,8 +44,7 @@ class Report:
 
     def note_lags(self, lags: dict[Partition, int], oldest_ms: int | None) -> None:
         """`oldest_ms` is the timestamp of the messages that were read last."""
-        lag = sum(lags.values())
-        self.behind = lag > FAR_BEHIND or (lag > BATCH and time() - (oldest_ms or 0) / 1000 > 1)
+        self.behind = is_behind(sum(lags.values()), oldest_ms)
         self.status.partitions = [record.Partition(topic=at[0], partition=at[1], lag=lag) for at, lag in lags.items()]
 
 

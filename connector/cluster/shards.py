@@ -147,6 +147,10 @@ class Shards:
             # The group says nothing more until we let go, not even that we are expelled.
             done = not holding.unsaved or holding.failed_saves >= HANDOVER_ATTEMPTS
             return self._hand_over(slot) if slot.grant.revoked and done and not holding.saving else holding.save()
+        if not holding.counting:
+            if holding.unsaved or holding.saving:
+                return holding.save()
+            raise Interrupted("a restore will close the gaps that pruning left in its chain")
         holding.decay_if_due()
         awaited = holding.stored_offset < self.save_at.get(holding.partition, 0) <= holding.offset
         due = holding.unsaved_seconds() >= self._settings.checkpoint_every

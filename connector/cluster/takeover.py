@@ -45,16 +45,26 @@ def take(settings: RunSettings, layout: Layout, group: Group, grant: Grant) -> T
 
 
 def _restore(settings: RunSettings, layout: Layout, data: bytes | None, name: str) -> Shard:
-    chain = Chain(max_bytes=settings.max_memory)
     if data is None:
-        shard = Shard(chain, Progress(settings.model, layout.cluster_id), settings, name)
+        shard = Shard(Chain(settings.max_memory), Progress(settings.model, layout.cluster_id), settings, name)
     else:
         try:
-            shard = Shard.restore(chain, data, f'the checkpoint of {name} in topic "{layout.state}"', settings, name)
-        except ChainFull:
-            raise CommandError(f"{name} alone does not fit in --max-memory. Raise that.") from None
+            shard = _load(settings, data, f'the checkpoint of {name} in topic "{layout.state}"', name)
         except BadChainFile as error:
             raise CommandError(str(error)) from None
         shard.check_origin(settings.model, layout.cluster_id)
-    chain.track_hits(settings.threshold, settings.top, min_items=settings.min_items, calibrate=settings.calibrate)
+    shard.chain.track_hits(settings.threshold, settings.top, min_items=settings.min_items, calibrate=settings.calibrate)
     return shard
+
+
+def _load(settings: RunSettings, data: bytes, origin: str, name: str) -> Shard:
+    """Even the checkpoint of a chain that did fit may not fit again. If the member may decay it, it has no limit."""
+    for limit in (settings.max_memory, None) if settings.when_full == "decay" else (settings.max_memory,):
+        chain = Chain(limit)
+        try:
+            return Shard.restore(chain, data, origin, settings, name)
+        except ChainFull:
+            chain.close()
+    raise CommandError(
+        f"{name} alone does not fit in --max-memory. Raise that, or pass --when-full decay to forget the rarest edges."
+    )

@@ -84,9 +84,8 @@ def test_decay_after_counts_for_each_shard_behind_routers_too(cluster, kafka, to
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_an_instance_with_no_shard_is_a_healthy_spare(cluster, kafka, protocol, cleanup):
-    cluster.topic = cluster.flags["topic"] = kafka.create_topic(partitions=1)
-    cleanup.callback(kafka.delete_topic, cluster.topic)
+@pytest.mark.usefixtures("one_shard")
+def test_an_instance_with_no_shard_is_a_healthy_spare(cluster, kafka, protocol):
     cluster.flags["X"] = PROTOCOLS[protocol]
     kafka.send(cluster.topic, clicks(100, 1))
     cluster.start(checkpoint_every="200ms")

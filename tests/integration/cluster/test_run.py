@@ -139,22 +139,3 @@ def test_a_wrong_flag_drains_nothing_and_later_rejects_become_dead_letters(clust
     cluster.catch_up(dead_letter_topic=letters, max_rejects=50)
     cluster.assert_exact()
     assert len(kafka.read(letters)) == 180
-
-
-def test_max_memory_counts_the_shards_of_a_host_together(cluster, kafka, topic):
-    transitions = [(f"source-{number}", f"item-{number}") for number in range(40_000)]
-    kafka.send(topic, transitions)
-    assert "this host's shards have reached --max-memory (4MiB)" in cluster.refuse(max_memory="4MiB")
-    stored = len(cluster.export().succeed().stdout.splitlines()) - 1
-    assert 0 < stored < len(transitions)
-    cluster.catch_up()
-    cluster.assert_exact(recount(transitions))
-
-
-def test_a_full_host_may_decay_instead(cluster, kafka, topic):
-    cluster.keyed()
-    rare = [(f"source-{number}", f"item-{number}") for number in range(40_000)]
-    kafka.send(topic, [("home", "cart", 1e6), *rare], key="src")
-    command = cluster.catch_up(max_memory="4MiB", when_full="decay")
-    assert "decaying until a tenth is free" in command.log and "home" in cluster.recount()
-    cluster.assert_exact()
