@@ -42,12 +42,12 @@ static const pace tail_pace = {3, 1, 200};
 #define ODDS_MAX 1e6     /* nothing is certain */
 #define DISCOUNT_MAX 0.9 /* of a count: every edge keeps some chance */
 
-/* Samples thin out as the model ages: the gap doubles each time this much work was done, some 5 ms. That gives each
- * doubling of the stream thousands of samples, for an error under a point, and all of them together cost under 0.1 s.
- */
+/* Samples thin out as the model ages: the gap doubles each time this much work was done. That gives each doubling of
+ * the stream thousands of samples, for an error under a point, and all of them together cost under a second. A walk
+ * down a long list that is out of cache costs some 100 updates, so the last gap keeps samples under 5% of ingest. */
 #define WORK_PER_DOUBLING 400000
 #define WORK_PER_SAMPLE 32
-#define DOUBLINGS_MAX 9
+#define DOUBLINGS_MAX 11
 
 enum { SEEN_REPEAT = 1, SEEN_WEIGHT = 2 };
 
