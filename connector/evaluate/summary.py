@@ -1,5 +1,6 @@
 """The scores in words and tables, for the terminal and the report, and as JSON."""
 
+import math
 from typing import Any, NamedTuple
 
 from rich import box
@@ -7,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from ..settings import EvaluateSettings
+from ..settings.units import format_count
 from .scores import CUTS, DEEPEST, Ranks, Scores
 from .tuning import Trials, best
 
@@ -21,8 +23,9 @@ class Section(NamedTuple):
 def introduction(scores: Scores, settings: EvaluateSettings) -> list[str]:
     flags = f"{scores.decay.flags} --top {settings.top}"
     flags += f" --min-items {settings.min_items}" * bool(settings.min_items) + " --calibrate" * settings.calibrate
+    length = format_count(scores.transitions, "transition")
     return [
-        f"{scores.transitions:,} transitions. Each of the last {scores.scored:,} was predicted, then learned.",
+        f"{length}. Each of the last {scores.scored:,} was predicted, then learned.",
         f"{scores.unknown / scores.scored:.1%} of those had an unknown source, which counts as a miss.",
         f"Settings: {flags}",
     ]
@@ -41,6 +44,13 @@ def ranking(scores: Scores) -> Section:
 
 
 def coverage(scores: Scores, settings: EvaluateSettings) -> Section:
+    note = (
+        "A list falls short of its threshold only where its edges or --top run out."
+        if settings.calibrate
+        else "With --calibrate, lists grow until their coverage reaches the threshold."
+    )
+    if (margin := 100 / math.sqrt(scores.scored)) >= 2:  # two standard errors of a share, at their largest
+        note += f"\nWith so few transitions, luck can move the real coverage by {margin:.0f} points."
     return Section(
         "Is it in the list?",
         ["threshold", "real coverage", "stated coverage", "mean length"],
@@ -48,9 +58,7 @@ def coverage(scores: Scores, settings: EvaluateSettings) -> Section:
             [f"{each.threshold:g}", f"{each.coverage:.1%}", f"{each.stated_coverage:.1%}", f"{each.mean_length:.1f}"]
             for each in scores.thresholds
         ],
-        "A list falls short of its threshold only where its edges or --top run out."
-        if settings.calibrate
-        else "With --calibrate, lists grow until their coverage reaches the threshold.",
+        note,
     )
 
 

@@ -1,6 +1,7 @@
 import json
 import random
 import re
+from pathlib import Path
 
 import pytest
 
@@ -43,6 +44,11 @@ def test_the_flags_from_tune_give_the_best_result(mcprioq, drifting, flags, kind
 def test_tune_advises_no_decay_where_it_gains_nothing(mcprioq, tmp_path):
     (tmp_path / "steady.csv").write_text("src,dst\n" + "a,b\nb,a\n" * 500)
     assert mcprioq("evaluate", "steady.csv", "--tune").succeed().stdout.endswith("Use: --decay-every never\n")
+
+
+def test_a_short_file_is_told_how_much_luck_is_in_its_figures(mcprioq):
+    text = mcprioq("evaluate", Path(__file__).parents[3] / "examples" / "clicks.csv").succeed().stdout
+    assert text.startswith("929 transitions.") and "luck can move the real coverage by 5 points" in text
 
 
 def test_the_report_is_one_page_in_which_names_stay_text(mcprioq, drifting, tmp_path):
