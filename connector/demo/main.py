@@ -48,8 +48,9 @@ def main(settings: DemoSettings) -> int:
         if loading:
             raise
         return 0
-    advice = "`mcprioq evaluate` scores the model on these files." if reader else "`mcprioq demo FILE` loads your data."
-    console.print(f"\nDone, and all is cleaned up. With --serve the servers stay, for you to query.\n{advice}")
+    console.print("\nDone, and all is cleaned up. With --serve the servers stay, for you to query.")
+    advice = "evaluate FILE` scores the model on a file." if reader else "demo FILE` loads your data."
+    console.print(f"`{screen.program()} {advice}", soft_wrap=True)
     return 0
 
 

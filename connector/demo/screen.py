@@ -1,6 +1,8 @@
 """What the demo draws."""
 
 import shlex
+import shutil
+import sys
 from collections.abc import Iterable
 
 from rich.columns import Columns
@@ -29,7 +31,12 @@ def show_addresses(console: Console, stack: Stack) -> None:
 def show_commands(console: Console, stack: Stack, source: str) -> None:
     _show_row(console, "Try", f"redis-cli -p {stack.redis_port} GET {shlex.quote(list_key(MODEL, source))}")
     dashes = "-- " if source.startswith("-") else ""
-    _show_row(console, "", f"mcprioq query --redis {stack.redis_url} {dashes}{shlex.quote(source)}")
+    _show_row(console, "", f"{program()} query --redis {stack.redis_url} {dashes}{shlex.quote(source)}")
+
+
+def program() -> str:
+    """Our command as the user must type it: `make demo` runs it from an environment that is not on their PATH."""
+    return "mcprioq" if shutil.which("mcprioq") or not sys.argv[0].endswith("/mcprioq") else shlex.quote(sys.argv[0])
 
 
 def frame(stack: Stack, headline: str, sources: Iterable[str]) -> RenderableType:

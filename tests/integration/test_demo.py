@@ -7,6 +7,7 @@ import re
 import signal
 import sys
 import urllib.request
+from pathlib import Path
 
 import psutil
 import pytest
@@ -82,6 +83,7 @@ def test_a_file_larger_than_the_mock_cluster_loses_nothing(demo, tmp_path, serve
 def test_it_runs_on_the_redis_of_the_demo_extra_and_ids_stay_text(demo, tmp_path):
     command = demo("-", stdin="session,item\n1,my page\n1,\x1b[2J[red]\n", env={"PATH": tmp_path}).succeed()
     assert "GET 'mcprioq:default:next:my page'" in command.stdout and r"\x1b[2J[red]" in command.stdout
+    assert f"{Path(sys.executable).with_name('mcprioq')} query --redis" in command.stdout  # as it is not on that PATH
     assert not list(tmp_path.iterdir())
 
 
