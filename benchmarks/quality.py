@@ -1,11 +1,17 @@
-"""Prints the tables of docs/quality.md, from `mcprioq evaluate --json` on the real data sets."""
+"""Prints the tables of docs/quality.md, from `mcprioq evaluate` on the real data sets and on sparser cuts of them."""
 
 import argparse
 import json
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+from mcprioq.connector.evaluate.replay import Decay
+from mcprioq.connector.evaluate.scores import THRESHOLDS, score
+from mcprioq.connector.files.reader import Reader, Transition
+from mcprioq.connector.settings import EvaluateSettings, FileSettings
 
 DATA = {
     "Shop clicks": "shop-clicks.csv --time date",
@@ -13,7 +19,32 @@ DATA = {
     "LTE cells": "lte-cells.csv --session drive --item cell --drop-repeats",
     "MSNBC views": "msnbc-views.csv.gz",
 }
-THRESHOLDS = (0.5, 0.8, 0.9, 0.95)
+WEEK_MS = 7 * 86_400_000
+SPARSER = {
+    "First 2,000": lambda rows: rows[:2000],
+    "Last 2,000": lambda rows: rows[-2000:],
+    "Every 10th": lambda rows: rows[::10],
+    "Every 50th": lambda rows: rows[::50],
+    "Sources of two rows": lambda rows: [(f"{a[0]}>{b[0]}", *b[1:]) for a, b in pairwise(rows[:20_000])],
+    "Destinations of two rows": lambda rows: [(a[0], f"{a[1]}>{b[1]}", *a[2:]) for a, b in pairwise(rows[:20_000])],
+    "New sources each week": lambda rows: [(f"{row[0]}@{row[3] // WEEK_MS}", *row[1:]) for row in rows[:20_000]],
+}
+THINNED = {"Shop clicks": ("shop-clicks.csv", "date"), "Bike trips": ("bike-trips.csv", "time")}
+
+
+def read(folder: Path, name: str) -> list[Transition]:
+    file, time = THINNED[name]
+    return list(Reader(FileSettings(files=[folder / file], time=time)))
+
+
+def sparser(rows: list[Transition]) -> dict[str, list[tuple[float, float]]]:
+    """The real and the stated coverage at each threshold, with no decay, for each way to make the rows sparser."""
+    results = {}
+    for name, derive in SPARSER.items():
+        derived = derive(rows)
+        scores = score(derived, len(derived), Decay(), EvaluateSettings(files=["-"]))
+        results[name] = [(each.coverage, each.stated_coverage) for each in scores.thresholds]
+    return results
 
 
 def evaluate(folder: Path, arguments: str) -> Any:
@@ -33,8 +64,8 @@ def coverage(result: Any) -> list[str]:
     ]
 
 
-def print_table(title: str, header: list[str], rows: list[list[str]]) -> None:
-    print(f"{title}\n\n| Data | Decay | {' | '.join(header)} |\n|---|---|{'--:|' * len(header)}")
+def print_table(title: str, header: list[str], rows: list[list[str]], variant: str = "Decay") -> None:
+    print(f"{title}\n\n| Data | {variant} | {' | '.join(header)} |\n|---|---|{'--:|' * len(header)}")
     print("".join(f"| {' | '.join(row)} |\n" for row in rows))
 
 
@@ -55,6 +86,12 @@ def main() -> None:
     print_table("Ranking (most popular in brackets)", ["Hit at 1", "Hit at 5", "Hit at 20", "MRR at 20"], ranks)
     print_table("Coverage in %: real / stated (mean length)", [*map(str, THRESHOLDS)], raw)
     print_table("The same with --calibrate", [*map(str, THRESHOLDS)], calibrated)
+    thinned = [
+        [name, how, *(f"{100 * real:.1f} / {100 * stated:.1f}" for real, stated in results)]
+        for name in THINNED
+        for how, results in sparser(read(folder, name)).items()
+    ]
+    print_table("Sparser data: real / stated", [*map(str, THRESHOLDS)], thinned, "Made sparser")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from benchmarks import quality
 from mcprioq import Chain
 from mcprioq.connector.evaluate.replay import Decay
 from mcprioq.connector.evaluate.scores import score
@@ -67,6 +68,12 @@ def assert_honest(results):
 @pytest.mark.parametrize("name", REAL)
 def test_real_data_is_within_three_points(shared_data, name, decay):
     assert_honest(thresholds(list(Reader(FileSettings(files=[shared_data / name], **REAL[name]))), decay))
+
+
+@pytest.mark.parametrize("name", quality.THINNED)
+def test_sparser_cuts_of_real_data_are_within_three_points(shared_data, name):
+    for how, results in quality.sparser(quality.read(shared_data, name)).items():
+        assert max(abs(real - stated) for real, stated in results) <= 0.03, how
 
 
 @pytest.mark.parametrize("steps", [0, 20], ids=["no decay", "decay"])
