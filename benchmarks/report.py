@@ -2,6 +2,7 @@
 
 import shutil
 
+from . import sizing
 from .chart import bar_chart
 from .contenders import CONTENDERS, ROOT
 from .markdown import fill, number, table
@@ -27,6 +28,7 @@ def sections(results):
 
 def write_docs(results):
     fill(DOCS / "performance.md", sections(results))
+    fill(DOCS / "scaling.md", sizing.sections(results))
     panels = {title: _bars(results, workload) for workload, title in WORKLOADS.items()}
     (DOCS / "performance.svg").write_text(bar_chart({title: bars for title, bars in panels.items() if bars}))
     shutil.copy(results.path, ROOT / "benchmarks" / "results.json")
