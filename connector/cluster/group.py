@@ -16,13 +16,15 @@ from ..settings import KafkaSettings
 from .background import background
 from .faults import Interrupted, check_curable
 
-HANDOVER_SECONDS = 120.0  # well within max.poll.interval.ms, after which the group goes on without us
+HANDOVER_SECONDS = 60.0  # well within max.poll.interval.ms, after which the group goes on without us
 # The new protocol has neither: the broker decides.
 CLASSIC = {
     "partition.assignment.strategy": "cooperative-sticky",
     "session.timeout.ms": 10_000,
     "heartbeat.interval.ms": 1000,
 }
+# A client of the new protocol can miss a revocation. The broker waits this long for it, by default five minutes.
+NEW_PROTOCOL = {"max.poll.interval.ms": 90_000}
 
 
 @dataclass(eq=False)
@@ -49,7 +51,8 @@ class Group:
         self.name = name
         self.joined = False
         self._classic = settings.kafka.get("group.protocol", "classic").lower() == "classic"
-        self._consumer = make_consumer(settings.model_copy(update={"kafka": settings.kafka | ours}), CLASSIC)
+        defaults = CLASSIC if self._classic else NEW_PROTOCOL
+        self._consumer = make_consumer(settings.model_copy(update={"kafka": settings.kafka | ours}), defaults)
         self._grants: dict[Partition, Grant] = {}
         self._new: queue.SimpleQueue[Grant] = queue.SimpleQueue()
         self._unpaused = False

@@ -21,6 +21,7 @@ from .topics import Layout
 
 PAUSE_SECONDS = 0.02
 REPORT_SECONDS = 0.25
+REPORT_DUTY, SLOWEST_REPORT_SECONDS = 0.005, 2.0  # measuring a chain takes time in proportion to its size
 SAVE_SECONDS = 20.0  # on a signal; after that the next owner replays instead
 LEAVE_SECONDS = 3.0
 
@@ -44,7 +45,7 @@ class Member(Role):
         self._oldest_ms: int | None = None
         self._direction = Direction(layout.shards)
         self._finishing = False
-        self._report_at = 0.0
+        self._tend_at = self._report_at = 0.0
         self._report = Report(Status(model=settings.model))
 
     def direct(self, direction: Direction) -> None:
@@ -61,7 +62,9 @@ class Member(Role):
     def step(self) -> None:
         shards = self._shards
         shards.closing = self._finishing
-        shards.tend(self._publishing.check())
+        if shards.closing or time.monotonic() >= self._tend_at:  # a batch takes only a few milliseconds
+            shards.tend(self._publishing.check())
+            self._tend_at = time.monotonic() + PAUSE_SECONDS
         if shards.closing:
             self._note_progress()  # before the flush, which deletes lists only for shards that have caught up
             self._publishing.flushing = not any(holding.unsaved for holding in shards.held.values())
@@ -116,7 +119,7 @@ class Member(Role):
         if self._proven:
             ingest.guard = None
         if ingest.pending:
-            oldest = self._oldest_ms = oldest_timestamp(ingest.pending)
+            oldest = self._oldest_ms = oldest_timestamp(ingest.pending[:1])  # they are all of one partition
             room = self._has_room()
             counted, halt = holding.count(self._budget.allowance) if room else (0, Halt.FULL)
             self._counted += counted
@@ -164,7 +167,7 @@ class Member(Role):
 
     def _look_around(self) -> None:
         """The chores that need not be done for every batch."""
-        self._report_at = time.monotonic() + REPORT_SECONDS
+        began = time.thread_time()
         holdings, publisher = list(self._shards.held.values()), self._publishing.publisher
         self._note_progress()
         lags = self._reader.lags({holding.partition: holding.offset for holding in holdings})
@@ -185,3 +188,5 @@ class Member(Role):
             for holding in holdings:
                 report.unproven.add(holding.ingest.tally)
         self._report = report
+        rest = min((time.thread_time() - began) / REPORT_DUTY, SLOWEST_REPORT_SECONDS)
+        self._report_at = time.monotonic() + max(rest, REPORT_SECONDS)
