@@ -1,10 +1,13 @@
-"""What `--cluster` costs: CPU time an event against one host, and the time to take over a shard."""
+"""What `--cluster` costs: CPU time an event against one host, and the time and room that a shard takes."""
 
 import re
 import resource
+import time
+
+from mcprioq import Chain
 
 from . import topics, workloads
-from .contenders import SLICE
+from .meter import cpu_seconds
 
 SHARD_EDGES = 1_000_000
 MODES = {
@@ -16,7 +19,7 @@ FEW_EVENTS = 100
 
 
 def prepare(bench):
-    for workload in _workloads(bench).values():
+    for workload in bench.workloads.values():
         for each in (workload, workload.first(FEW_EVENTS)):
             bench.expected(each)
             for layout, _ in MODES.values():
@@ -25,20 +28,15 @@ def prepare(bench):
 
 
 def run(bench):
-    chosen = _workloads(bench)
-    few = next(iter(chosen.values())).first(FEW_EVENTS)
+    # Whole workloads: each young chain samples densely to learn its coverage, which a slice would charge to the mode.
+    few = next(iter(bench.workloads.values())).first(FEW_EVENTS)
     for turn in bench.rounds:
         for mode, (layout, flags) in MODES.items():
             starting_and_stopping = _cpu_seconds(bench, few, layout, flags)
-            for name, workload in chosen.items():
+            for name, workload in bench.workloads.items():
                 cost = (_cpu_seconds(bench, workload, layout, flags) - starting_and_stopping) / workload.events
                 bench.results.add(f"cluster/{name}/{mode}", turn, {"events": workload.events, "cpu_us": cost * 1e6})
     _take_over(bench)
-
-
-def _workloads(bench):
-    sizes = {"msnbc": workloads.MSNBC_EVENTS, "zipf": SLICE}
-    return {name: workload.first(bench.scaled(sizes[name])) for name, workload in bench.workloads.items()}
 
 
 def _cpu_seconds(bench, workload, layout, flags):
@@ -57,9 +55,33 @@ def _take_over(bench):
     topic, flags = bench.topic(graph, "batches"), ("--cluster", "--shards", 1, "--until-caught-up")
     with bench.trial() as trial:
         trial.serve(topic, *flags).succeed(timeout=1800)
+        checkpoint, redis = _stored_checkpoint(bench, trial), bench.redis
         for turn in bench.rounds:
-            bench.redis.client.flushall()  # So that the lists which are verified come from the state taken over.
+            redis.client.flushall()  # So that the lists which are verified come from the state taken over.
+            memory, cpu = redis.client.info()["used_memory"], cpu_seconds(redis.process)
             log = trial.serve(topic, *flags).succeed(timeout=1800).log
+            memory, cpu = redis.client.info()["used_memory"] - memory, cpu_seconds(redis.process) - cpu
             trial.verify(graph)
             seconds = float(re.search(rf"taken over in ([\d.]+) s .* with {graph.events:,} edges", log)[1])
             bench.results.add("cluster/takeover", turn, {"edges": graph.events, "seconds": seconds})
+            lists = bench.expected(graph).sources
+            bench.results.add("cluster/list", turn, {"bytes": memory / lists, "redis_cpu_us": cpu / lists * 1e6})
+            bench.results.add("cluster/edge", turn, _edge_costs(checkpoint, graph.events))
+
+
+def _stored_checkpoint(bench, trial):
+    latest = {record.key(): record.value() for record in bench.kafka.read(f"mcprioq.{trial.model}.state")}
+    return b"".join(latest[b"chunk-%d" % number] or b"" for number in range(len(latest) - 1))
+
+
+def _edge_costs(checkpoint, edges):
+    with Chain() as chain:
+        chain.restore(checkpoint)
+        stats, began = chain.stats(), time.thread_time()
+        assert stats.edges == edges
+        chain.snapshot().encode()
+        return {
+            "chain_bytes": stats.bytes_used / edges,
+            "checkpoint_bytes": len(checkpoint) / edges,
+            "checkpoint_cpu_us": (time.thread_time() - began) / edges * 1e6,
+        }
