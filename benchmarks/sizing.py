@@ -24,7 +24,7 @@ def _costs(results):
     yield "CPU time an edge, for each checkpoint", "k", f"{found['checkpoint_us']:.2f} µs"
     yield "Takeover time an edge", "t", f"{found['takeover_us']:.2f} µs"
     yield "Memory an edge", "m", f"{found['chain_bytes']:.0f} bytes"
-    yield "Checkpoint size an edge, before compression", "s", f"{found['checkpoint_bytes']:.0f} bytes"
+    yield "Checkpoint size an edge, before compression", "s", f"{found['checkpoint_bytes']:.1f} bytes"
     yield "Redis memory a list", "l", f"{found['list_bytes']:.0f} bytes"
     yield "Redis CPU time for a fenced write of a list", "w", f"{found['list_us']:.1f} µs"
 
