@@ -102,18 +102,32 @@ CELLS = {"session": "drive", "item": "cell", "drop_repeats": True}
 @pytest.mark.parametrize(
     ("name", "flags", "size", "source", "total", "likeliest"),
     [
-        ("bike-trips.csv", {}, (192_016, 195, 12_324), "265", 8514, ("265", 785)),
-        ("bike-trips-as-published.csv", STATIONS, (2226, 26, 401), "Charlotte Square", 140, ("Canonmills", 23)),
-        ("shop-clicks.csv", {"time": "date"}, (141_448, 217, 20_507), "1", 2030, ("12", 661)),
-        ("msnbc-views.csv.gz", {}, (3_708_976, 17, 289), "frontpage", 758_948, ("frontpage", 418_764)),
-        ("lte-cells.csv", CELLS, (2117, 243, 542), "o2:13828122", 14, ("o2:13416987", 14)),
+        ("bike-trips.csv", {}, (192_016, 195, 12_324), "265", 8514, {"265": 785, "253": 418, "248": 387}),
+        (
+            "bike-trips-as-published.csv",
+            STATIONS,
+            (2226, 26, 401),
+            "Charlotte Square",
+            140,
+            {"Canonmills": 23, "St Andrew Square": 22, "Stockbridge": 21},
+        ),
+        ("shop-clicks.csv", {"time": "date"}, (141_448, 217, 20_507), "1", 2030, {"12": 661, "23": 134, "34": 110}),
+        (
+            "msnbc-views.csv.gz",
+            {},
+            (3_708_976, 17, 289),
+            "frontpage",
+            758_948,
+            {"frontpage": 418_764, "news": 73_820, "business": 41_211},
+        ),
+        ("lte-cells.csv", CELLS, (2117, 243, 542), "o2:13828122", 14, {"o2:13416987": 14}),
     ],
 )
 def test_the_real_data_gives_its_known_figures(shared_data, name, flags, size, source, total, likeliest):
     edges = Counter(transition[:2] for transition in Reader(FileSettings(files=[shared_data / name], **flags)))
     assert (edges.total(), len({src for src, _ in edges}), len(edges)) == size
     counts = Counter({dst: count for (src, dst), count in edges.items() if src == source})
-    assert (counts.total(), counts.most_common(1)) == (total, [likeliest])
+    assert (counts.total(), dict(counts.most_common(3))) == (total, likeliest)
 
 
 @pytest.mark.parametrize("suffix", [".json", ".avro", "-deflate.avro", "-snappy.avro", "-zstd.avro", "-sorted.avro"])
