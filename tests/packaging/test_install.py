@@ -60,4 +60,5 @@ def test_a_wheel_runs_the_demo(tmp_path):
 def test_an_install_from_git_runs_the_demo(tmp_path):
     """Installs the last commit, so it also finds files that were never added."""
     require("git", "apt-get install git")
-    install_and_run_the_demo(tmp_path, f"mcprioq[demo] @ git+{ROOT.as_uri()}")
+    url = ROOT.as_uri().replace("://", "://localhost", 1)  # older pips refuse a URL with no host
+    install_and_run_the_demo(tmp_path, f"mcprioq[demo] @ git+{url}")
