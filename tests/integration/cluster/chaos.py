@@ -127,7 +127,7 @@ def run(cluster, kinds, seed, keyed=False, say=print):
     assert producer.flush(240) == 0
 
     cluster.wait_until_shared(*faults.instances, shards=SHARDS)
-    wait_until(lambda: cluster.assert_lists(timeout=0) or True, 240)  # they recover unaided
+    wait_until(lambda: cluster.assert_lists_of_this_moment() or True, 240)  # they recover unaided
     for command in faults.instances:
         assert command.stop() == 0, command
     if keyed:  # a step may have been made just as a shard was handed over, and the last to leave takes no more shards

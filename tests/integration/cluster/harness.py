@@ -5,7 +5,7 @@ import json
 from collections import defaultdict
 
 from tests.integration.service.verifier import assert_export_equals, expected_counts, records
-from tests.recount import assert_equals_recount, recount
+from tests.recount import assert_equals_recount, assert_list, read_lists, recount
 from tests.servers import Command, unique, wait_until
 
 PROTOCOLS = {
@@ -81,9 +81,9 @@ class Cluster(contextlib.ExitStack):
             assert sorted(logged) == list(range(1, len(logged) + 1)), f"{shard} logged the steps {sorted(logged)}"
         return {int(shard.split()[1]): [logged[n] for n in sorted(logged)] for shard, logged in steps.items()}
 
-    def recount(self):
+    def recount(self, steps=None):
         """From the input, and from the decay steps that were logged under --keyed-by-source."""
-        messages, steps = self.kafka.read(self.topic), self.steps()
+        messages, steps = self.kafka.read(self.topic), self.steps() if steps is None else steps
         if not steps:
             return expected_counts(messages, [])
         counts = recount([])
@@ -95,6 +95,14 @@ class Cluster(contextlib.ExitStack):
         assert_equals_recount(
             self.redis.client, self.model, self.recount() if counts is None else counts, timeout=timeout
         )
+
+    def assert_lists_of_this_moment(self):
+        """For shards that decay again before a recount is done: the lists are read first, with the steps so far."""
+        steps, lists = self.steps(), read_lists(self.redis.client, self.model)
+        counts = {source: edges for source, edges in self.recount(steps).items() if edges}
+        assert lists.keys() == counts.keys()
+        for source, edges in counts.items():
+            assert_list(lists[source], edges)
 
     def assert_exact(self, counts=None):
         """With every instance stopped: the lists and the checkpoints are those of the recount."""
