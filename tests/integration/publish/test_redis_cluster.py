@@ -60,7 +60,8 @@ def test_the_only_node_in_the_url_dies_and_its_replica_takes_over(
     for node in redis_cluster.nodes:
         node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", replica.port, bus)
     name = first.client.execute_command("CLUSTER", "MYID").decode()
-    wait_until(lambda: name in str(replica.client.execute_command("CLUSTER", "NODES")))
+    # A replica takes over only the slots that it has heard of.
+    wait_until(lambda: "cluster_state:ok" in str(replica.client.execute_command("CLUSTER", "INFO")))
     replica.client.execute_command("CLUSTER", "REPLICATE", name)
     wait_until(lambda: all(node.client.execute_command("CLUSTER", "REPLICAS", name) for node in others))
     data = Counted(traffic(500))
