@@ -7,7 +7,7 @@ def fill(path, sections):
     """Replace what stands between `<!-- name -->` and the next `<!-- end -->`."""
     page = path.read_text()
     for name, text in sections.items():
-        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page)
+        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page, maxsplit=1)
         page = f"{before}\n{text}\n\n{after}"
     path.write_text(page)
 

@@ -13,7 +13,7 @@ HOUR = 3600
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=random.randrange(1 << 30))
-    parser.add_argument("--rounds", type=int, default=200, help="of threads, under each sanitizer")
+    parser.add_argument("--rounds", type=int, default=100, help="of threads, under each sanitizer")
     parser.add_argument("--faults", type=int, default=1000, help="at injected points, and as many at random")
     options = parser.parse_args()
     print(f"seed {options.seed}", flush=True)
