@@ -54,8 +54,8 @@ static ref take_marks(struct delivery *delivery, ref at) {
         }
         at += (ref)__builtin_ctzll(ahead);
         atomic_fetch_and(word, ~(UINT64_C(1) << at % 64));
-        /* A mark can outlive its source, and the page may hold something else by now. */
-        if (heap_holds_id(chain, at) && id_is_live(chain, at)) {
+        /* A mark can outlive its source's edges, or its cell. It must not count then: a short batch means "no more". */
+        if (heap_holds_id(chain, at) && id_is_live(chain, at) && atomic_load(&id_at(chain, at)->total)) {
             delivery->sources[delivery->count++] = at;
             delivery->wanted--;
             if (delivery->count == WARM_SOURCES)
