@@ -26,6 +26,11 @@ from tests.servers.ports import is_listening
 SERVER_FIXTURES = {"kafka", "start_kafka", "start_redis", "secure_redis", "redis_sentinel", "redis_cluster"}
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Bytes may hold a time or a random marker, and each process of a run must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:

@@ -98,7 +98,7 @@ BAD_CALLS = [
     *[("observe", "a", "b", weight) for weight in (-1, math.nan, math.inf, 1.1e13, 10**400)],
     *[("observe_many", [("a", "new"), bad]) for bad in (("a", ""), ("a", "b", -1), ("a",), "ab", ("a", "b", 1, 1))],
     *[("recommend", "a", threshold) for threshold in (-0.1, 1.1, math.nan, 10**400)],
-    *[("observe_many", [bad]) for bad in ({"src": "a", "dst": "b"}, {"a", "b"})],
+    *[("observe_many", [bad]) for bad in ({"src": "a", "dst": "b"}, {1, 2})],
     ("recommend", "a", 1, -1),
     *[("decay", factor) for factor in (-0.1, 1.1, math.nan)],
     *[("decay", 0.5, floor) for floor in (-1, math.nan, math.inf)],
