@@ -11,7 +11,7 @@ static void flag_page(mcq_chain *chain, uint32_t page) {
 }
 
 void changes_mark(mcq_chain *chain, ref src) {
-    atomic_fetch_or(&chain->bitmaps[src / PAGE_UNITS].changed[src % PAGE_UNITS / 64], UINT64_C(1) << src % 64);
+    atomic_fetch_or(changes_word(chain, src), UINT64_C(1) << src % 64);
     RACE_POINT("changed");
     flag_page(chain, src / PAGE_UNITS);
 }
@@ -46,7 +46,7 @@ static void deliver(struct delivery *delivery) {
 static ref take_marks(struct delivery *delivery, ref at) {
     mcq_chain *chain = delivery->seat->chain;
     for (ref end = at - at % PAGE_UNITS + PAGE_UNITS; at < end && delivery->wanted && !delivery->status;) {
-        _Atomic uint64_t *word = &chain->bitmaps[at / PAGE_UNITS].changed[at % PAGE_UNITS / 64];
+        _Atomic uint64_t *word = changes_word(chain, at);
         uint64_t ahead = atomic_load(word) >> at % 64;
         if (!ahead) {
             at += 64 - at % 64;

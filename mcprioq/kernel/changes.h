@@ -7,9 +7,13 @@
 
 void changes_mark(mcq_chain *, ref src);
 
+static inline _Atomic uint64_t *changes_word(const mcq_chain *chain, ref src) {
+    return &chain->bitmaps[src / PAGE_UNITS].changed[src % PAGE_UNITS / 64];
+}
+
 /* Call after the counts have changed: the reader clears the bit and then reads them, so one of us sees the other. */
 static inline void changes_note(mcq_chain *chain, ref src) {
-    if (!(atomic_load(&chain->bitmaps[src / PAGE_UNITS].changed[src % PAGE_UNITS / 64]) >> src % 64 & 1))
+    if (!(atomic_load(changes_word(chain, src)) >> src % 64 & 1))
         changes_mark(chain, src);
 }
 

@@ -70,8 +70,8 @@ enum { PENDING_NOT, PENDING_LAST, PENDING_CLOSED, PENDING_TAKEN };
 /* Neighbours in a sorted list whose counts have the same whole part. An edge crosses a run in one move (G6). */
 struct run {
     uint64_t level;
-    ref src;     /* never changes: a run is reused only within its source */
-    ref first;   /* for a spare run, the next spare */
+    ref src;           /* never changes: a run is reused only within its source */
+    _Atomic ref first; /* for a spare run, the next spare. Atomic only for prefetch.c, as is an order's tail */
     ref sibling; /* links all runs of the source, so that a rebuild finds them whatever state a dead writer left */
 };
 
@@ -86,7 +86,8 @@ struct order {
     _Atomic ref moving; /* the edge that is out of the list just now */
     _Atomic ref pending;
     _Atomic ref runs;
-    ref tail, spare;
+    _Atomic ref tail;
+    ref spare;
 };
 
 /* A piece of a hash table; table.h describes the entries. */

@@ -4,10 +4,9 @@
 #include "heap.h"
 #include "order.h"
 #include "packed.h"
+#include "prefetch.h"
 #include "score.h"
 #include <sched.h>
-
-enum { SRC, DST, EDGE };
 
 /* A chain this small stays in the cache, where prefetching is only a cost. */
 #define CACHED_PAGES 48
@@ -23,32 +22,6 @@ static void aim_all(const mcq_chain *chain, struct update *update) {
     aim(chain, &update->probes[SRC], TABLE_IDS, src);
     aim(chain, &update->probes[DST], TABLE_IDS, dst);
     aim(chain, &update->probes[EDGE], TABLE_EDGES, hash_edge(chain, src, dst));
-}
-
-static bool any_cell(const mcq_chain *chain, ref cell, const void *key) {
-    (void)key;
-    __builtin_prefetch(region_at(chain, cell));
-    __builtin_prefetch((char *)region_at(chain, cell) + 31);
-    return true;
-}
-
-/* A move writes to both neighbours. The edge is only a guess, and its links may be stale: a prefetch cannot fault. */
-static void prefetch_neighbours(const mcq_chain *chain, const struct update *update) {
-    ref src = update->probes[SRC].likely, at = update->probes[EDGE].likely;
-    if (src && at && atomic_load(&id_at(chain, src)->order)) {
-        __builtin_prefetch(region_at(chain, atomic_load(&id_at(chain, src)->order)));
-        __builtin_prefetch(region_at(chain, atomic_load(&edge_at(chain, at)->home)));
-        __builtin_prefetch(region_at(chain, atomic_load(&edge_at(chain, at)->before)));
-        __builtin_prefetch(region_at(chain, atomic_load(&edge_at(chain, at)->after)));
-    }
-}
-
-static void prefetch_cells(const mcq_chain *chain, struct update *updates, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        for (struct probe *probe = updates[i].probes; probe <= &updates[i].probes[EDGE]; probe++)
-            probe->likely = segment_find(chain, probe->segment, probe->tag, any_cell, NULL);
-    for (size_t i = 0; i < count; i++)
-        prefetch_neighbours(chain, &updates[i]);
 }
 
 /* The probe's segment may have been replaced since. A miss there costs only a spare cell, as the insert looks again. */
@@ -133,7 +106,7 @@ static mcq_status apply_all(struct seat *seat, struct update *updates, size_t co
     for (size_t i = *done; i < count; i++)
         aim_all(chain, &updates[i]);
     if (count > 1 && region_end(chain) / PAGE_UNITS - chain->first_page > CACHED_PAGES)
-        prefetch_cells(chain, updates + *done, count - *done);
+        prefetch_group(chain, updates + *done, count - *done);
     for (; *done < count; ++*done) {
         const struct update *update = &updates[*done];
         if (!update->amount)

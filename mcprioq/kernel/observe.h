@@ -7,6 +7,8 @@
 /* Updates are done in groups of this many, so that their cache misses overlap. */
 #define GROUP 32
 
+enum { SRC, DST, EDGE };
+
 struct update {
     mcq_text src, dst;
     uint64_t amount; /* millionths */
@@ -14,7 +16,6 @@ struct update {
     struct probe {
         uint32_t tag;
         const struct segment *segment;
-        ref likely;
     } probes[3];
 };
 

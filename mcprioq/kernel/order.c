@@ -21,7 +21,7 @@ ref order_new_run(struct seat *seat, ref src, struct order *order, uint64_t leve
         return 0;
     }
     run_at(chain, at)->level = level;
-    run_at(chain, at)->first = first;
+    set_link(&run_at(chain, at)->first, first);
     return at;
 }
 
@@ -40,9 +40,9 @@ static void leave_run(const mcq_chain *chain, struct order *order, ref at) {
     if (run->first != at)
         return;
     if (after && atomic_load(&edge_at(chain, after)->home) == home) {
-        run->first = after;
+        set_link(&run->first, after);
     } else {
-        run->first = order->spare;
+        set_link(&run->first, order->spare);
         order->spare = home;
     }
 }
@@ -52,7 +52,7 @@ static void join(const mcq_chain *chain, struct order *order, ref before, ref af
     if (after)
         set_link(&edge_at(chain, after)->before, before);
     else
-        order->tail = before;
+        set_link(&order->tail, before);
 }
 
 /* A reader may miss the edge or meet it twice. The version tells it so, and `moving` tells it which (see list.c). */

@@ -57,7 +57,7 @@ static bool assign_runs(struct seat *seat, ref src, struct order *order, const s
     const mcq_chain *chain = seat->chain;
     order->spare = atomic_load(&order->runs);
     for (ref run = order->spare; run; run = run_at(chain, run)->sibling)
-        run_at(chain, run)->first = run_at(chain, run)->sibling;
+        set_link(&run_at(chain, run)->first, run_at(chain, run)->sibling);
     ref run = 0;
     for (size_t i = 0; i < count; i++) {
         uint64_t level = edges[i].count / MCQ_ONE;
@@ -80,7 +80,7 @@ static void relink(const mcq_chain *chain, struct order *order, const struct ran
     RACE_POINT("relinking");
     set_link(&order->head, after);
     set_link(&order->moving, 0);
-    order->tail = count ? edges[count - 1].cell : 0;
+    set_link(&order->tail, count ? edges[count - 1].cell : 0);
     order_set_changing(order, false);
 }
 

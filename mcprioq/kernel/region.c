@@ -13,9 +13,16 @@
 #define MADV_POPULATE_WRITE 23 /* Linux 5.14; older kernels refuse it, and then fault each page in */
 #endif
 
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25 /* Linux 6.1; older kernels refuse it, and keep small pages */
+#endif
+
 #define MAX_DEPTH 21 /* the bits that a table entry has left for it */
-#define MAX_GROWTH_PAGES 64
-#define HUGE_PAGES_FROM (8 << 20) /* so that a small private chain stays small */
+
+/* A large chain grows by one of the processor's huge pages at a time, which spares most of its misses in the TLB. */
+#define HUGE_BYTES (2 << 20)
+#define HUGE_PAGES (HUGE_BYTES / PAGE_BYTES)
+#define SMALL_HEAP_PAGES (4 * HUGE_PAGES)
 
 static const char MAGIC[8] = {'M', 'C', 'P', 'Q', 'L', 'I', 'V', 'E'};
 
@@ -32,14 +39,33 @@ static void *carve(const mcq_chain *chain, size_t *offset, size_t length) {
     return start;
 }
 
+/* At a multiple of HUGE_BYTES, which a huge page needs. */
+static char *map_aligned(int fd, size_t bytes) {
+    const int anonymous = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
+    char *room = mmap(NULL, bytes + HUGE_BYTES, PROT_NONE, anonymous, -1, 0);
+    if (room == MAP_FAILED)
+        return NULL;
+    size_t lead = -(uintptr_t)room % HUGE_BYTES;
+    if (mmap(room + lead, bytes, PROT_READ | PROT_WRITE, (fd < 0 ? anonymous : MAP_SHARED) | MAP_FIXED, fd, 0) ==
+        MAP_FAILED) {
+        munmap(room, bytes + HUGE_BYTES);
+        return NULL;
+    }
+    if (lead)
+        munmap(room, lead);
+    munmap(room + lead + bytes, HUGE_BYTES - lead);
+    return room + lead;
+}
+
+static uint32_t first_huge_page(const mcq_chain *chain) {
+    return (chain->first_page + SMALL_HEAP_PAGES) / HUGE_PAGES * HUGE_PAGES;
+}
+
 /* The layout follows from the size alone, so no offset in a file need be trusted. */
 static mcq_status map(mcq_chain *chain) {
     uint64_t bytes = chain->identity.bytes;
-    int flags = chain->fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE : MAP_SHARED;
-    void *base = mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags, chain->fd, 0);
-    if (base == MAP_FAILED)
+    if (!(chain->base = map_aligned(chain->fd, bytes)))
         return MCQ_SYSTEM;
-    chain->base = base;
     chain->page_limit = (uint32_t)(bytes / PAGE_BYTES);
     while (chain->max_depth < MAX_DEPTH && sizeof(struct segment) << chain->max_depth < bytes)
         chain->max_depth++;
@@ -52,7 +78,7 @@ static mcq_status map(mcq_chain *chain) {
         chain->directories[table] = carve(chain, &offset, 2 * sizeof(ref) << chain->max_depth);
     chain->first_page = (uint32_t)((offset + PAGE_BYTES - 1) / PAGE_BYTES);
 
-    size_t huge_from = (size_t)chain->first_page * PAGE_BYTES + HUGE_PAGES_FROM;
+    size_t huge_from = (size_t)first_huge_page(chain) * PAGE_BYTES;
     if (huge_from < bytes)
         madvise(chain->base + huge_from, bytes - huge_from, MADV_HUGEPAGE);
     return MCQ_OK;
@@ -85,12 +111,21 @@ static mcq_status back_pages(const mcq_chain *chain, uint32_t first, uint32_t co
     return status;
 }
 
+/* A tmpfs gives huge pages only on this request, for a range that is not empty. If it does not, nothing is lost. */
+static void ask_for_huge_page(const mcq_chain *chain, void *start) {
+    if (chain->fd >= 0 && !region_back(chain, start, 1))
+        madvise(start, HUGE_BYTES, MADV_COLLAPSE);
+}
+
 mcq_status region_grow(const mcq_chain *chain, uint32_t backed) {
     if (backed == chain->page_limit)
         return MCQ_FULL;
-    uint32_t count = (backed - chain->first_page) / 8;
-    count = count < MAX_GROWTH_PAGES ? count : MAX_GROWTH_PAGES;
+    uint32_t count = HUGE_PAGES - backed % HUGE_PAGES, an_eighth = (backed - chain->first_page) / 8;
+    if (backed < first_huge_page(chain) && an_eighth < count)
+        count = an_eighth;
     count = count < chain->page_limit - backed ? count : chain->page_limit - backed;
+    if (count == HUGE_PAGES)
+        ask_for_huge_page(chain, region_at(chain, backed * PAGE_UNITS));
     mcq_status status = back_pages(chain, backed, count);
     if (status && count > 1)
         status = back_pages(chain, backed, count = 1);
