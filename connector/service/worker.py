@@ -95,6 +95,7 @@ class Worker(Role):
             self._look_around()
         if not self._caught_up and all(ingest.tally.offsets[at] >= end for at, end in self._assignment.ends.items()):
             self._caught_up = True
+            self._look_around()  # lets the publisher go at full speed
             self.announce()
         if not moving:
             self.stopping.wait(RETRY_SECONDS)
