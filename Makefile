@@ -1,7 +1,7 @@
 # Every target sets up what it needs, into .venv. Pass options with ARGS, as in `make demo ARGS=--serve`.
 
 PYTHON ?= python3
-JOBS ?= 3
+JOBS ?= 4
 export PYTHON
 
 BIN := .venv/bin

@@ -159,8 +159,8 @@ CONTENDERS = {
     "streams-memory": Streams("Kafka Streams, in-memory store, keyed by source", "source", {"zipf": SLICE}),
     "streams-rocksdb": Streams("Kafka Streams, RocksDB, keyed by source", "source", {"zipf": SLICE}, store="rocksdb"),
     "streams-user": Streams("Kafka Streams, in-memory store, keyed by user", "user", BOTH),
-    "counters-silent": PythonPeer("`Counter`s, publishing nothing", "user", BOTH, "counters", publish=False),
-    "counters": PythonPeer("`Counter`s, publishing the lists", "user", BOTH, "counters"),
-    "zincrby": PythonPeer("`ZINCRBY`, pipelined", "user", BOTH_SMALL, "zincrby", leaves="sorted sets"),
+    "counters-silent": PythonPeer("`Counter`s, publishing nothing", module="counters", publish=False),
+    "counters": PythonPeer("`Counter`s, publishing the lists", module="counters"),
+    "zincrby": PythonPeer("`ZINCRBY`, pipelined", "user", BOTH, "zincrby", leaves="sorted sets"),
     "quix": PythonPeer("Quix Streams, keyed by source", "source", BOTH_SMALL, "quix", requirements=QUIX),
 }

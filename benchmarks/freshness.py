@@ -18,7 +18,8 @@ from .meter import cpu_seconds
 from .replay import replay
 
 SECONDS = 10
-SETTLE_SECONDS = 7
+WARM_SECONDS, WARM_RATE = 30, 500_000
+SETTLE_SECONDS = 12
 LIGHT_RATE = 1000
 PROBES_A_SECOND = 100
 POLL_SECONDS = 0.002
@@ -32,6 +33,7 @@ def prepare(bench):
 
 
 def run(bench):
+    _warm_broker(bench)
     for name, workload in bench.workloads.items():
         top = bench.results.median(f"throughput/{name}/ours", "rate") or CONTENDERS["ours"].run(bench, workload)["rate"]
         for load, rate in (("light", LIGHT_RATE), ("half", top / 2)):
@@ -57,10 +59,23 @@ def run(bench):
         bench.results.add("freshness/large/decay", 0, result)
 
 
+def _warm_broker(bench):
+    """Until its code for taking in messages is compiled, the broker needs both cores at these rates."""
+    stop = threading.Event()
+    with bench.trial():
+        stored, topic = bench.topic(next(iter(bench.workloads.values()))), _new_topic(bench)
+        threading.Timer(WARM_SECONDS, stop.set).start()
+        replay(bench, stored, topic, topics.PARTITIONS, WARM_RATE, stop)
+
+
+def _new_topic(bench):
+    # The broker stamps the messages, since replayed ones carry the time of their first sending.
+    return bench.kafka.create_topic(partitions=topics.PARTITIONS, config={"message.timestamp.type": "LogAppendTime"})
+
+
 def _serve_and_probe(bench, trial, workload, rate, *flags):
     stored = bench.topic(workload) if rate > LIGHT_RATE else None
-    # The broker stamps the messages, since replayed ones carry the time of their first sending.
-    topic = bench.kafka.create_topic(partitions=topics.PARTITIONS, config={"message.timestamp.type": "LogAppendTime"})
+    topic = _new_topic(bench)
     service = trial.serve(topic, *flags)
     with attach(trial, service) as chain:
         restored = chain.stats().sources

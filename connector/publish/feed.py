@@ -31,7 +31,7 @@ class Feed:
         self.fenced = False
         self.conflict: Conflict | None = None
         self.holds = 0  # so that a read without the lock can tell whether a decay began meanwhile
-        self.changes = 0  # rises whenever the chain is known to have changed
+        self.changes = 0  # rises whenever the chain may have changed
         self._chain = chain
         self._lock = threading.Lock()
         self._held = self._closed = False
@@ -89,6 +89,11 @@ class Feed:
     def count_sources(self) -> int:
         with self._lock:
             return self._chain.stats().sources if self.open else 0
+
+    def version(self) -> tuple[int, int] | None:
+        """Differs whenever the counts do. Exact, unlike `changes`, but it costs a look at the chain."""
+        with self._lock:
+            return (self.holds, self._chain.stats().transitions) if self.open else None
 
     def has_deletions(self) -> bool:
         return self.open and bool(self._gone)

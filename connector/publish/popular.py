@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mcprioq import ChainClosed
 
@@ -24,6 +24,7 @@ _SETTLED = b',"settled":true'
 @dataclass(frozen=True)
 class _Summary:
     changes: int  # the feed's, before it was read
+    version: tuple[int, int]  # likewise
     document: bytes | None  # without its ending
     busiest: list[tuple[bytes, int]]
 
@@ -85,7 +86,10 @@ class Popular:
         summaries = {}
         for feed in feeds:
             holds, changes = feed.holds, feed.changes
-            if not feed.open:
+            if not (version := feed.version()):
+                continue
+            if (known := self._summaries.get(feed)) and known.version == version:  # only the sweep has written
+                summaries[feed] = replace(known, changes=changes)
                 continue
             lists = _writer.Lists(b"", b"")
             try:  # Without the feed's lock, or a decay would wait for all this.
@@ -94,7 +98,7 @@ class Popular:
             except ChainClosed:
                 continue
             if feed.holds == holds:
-                summaries[feed] = _Summary(changes, lists.items()[0][1], busiest)
+                summaries[feed] = _Summary(changes, version, lists.items()[0][1], busiest)
         return summaries, time.thread_time() - began
 
     def _collect(self, feeds: Sequence[Feed]) -> float:

@@ -50,7 +50,7 @@ static bool raise_total(struct seat *seat, struct id *source, uint64_t amount) {
     return true;
 }
 
-static inline mcq_status apply(struct seat *seat, const struct update *update) {
+static inline mcq_status apply(struct seat *seat, const struct update *update, bool scored) {
     mcq_chain *chain = seat->chain;
     for (;;) {
         struct ends ends;
@@ -82,6 +82,7 @@ static inline mcq_status apply(struct seat *seat, const struct update *update) {
             tally(&seat->slot->edges, 1);
         if (!count || update->amount >= MCQ_ONE || count % MCQ_ONE + update->amount >= MCQ_ONE)
             order_raise(seat, ends.src, at, !count);
+        tally(&seat->slot->transitions, scored); /* first, so that whoever finds the mark also finds this raised */
         changes_note(chain, ends.src);
         return MCQ_OK;
     }
@@ -113,10 +114,9 @@ static mcq_status apply_all(struct seat *seat, struct update *updates, size_t co
             continue;
         if (scored && seat->until_sample-- <= 1)
             score_transition(seat, update->src, update->dst);
-        mcq_status status = apply(seat, update);
+        mcq_status status = apply(seat, update, scored);
         if (status)
             return status;
-        tally(&seat->slot->transitions, scored);
     }
     return MCQ_OK;
 }

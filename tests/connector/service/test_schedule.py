@@ -8,6 +8,7 @@ from mcprioq.connector.service.progress import Progress
 from mcprioq.connector.service.schedule import JOB_OPTIONS, next_decay
 from mcprioq.connector.service.shard import Shard
 from mcprioq.connector.settings import DecaySettings
+from tests.servers import wait_until
 
 
 def test_a_step_that_is_years_late_still_runs():
@@ -16,4 +17,5 @@ def test_a_step_that_is_years_late_still_runs():
     scheduler.add_job(ran.set, "date", run_date=next_decay(shard), **JOB_OPTIONS)
     scheduler.start()
     assert ran.wait(60)
+    wait_until(lambda: not scheduler.get_jobs())  # a shutdown before that trips the scheduler's thread
     scheduler.shutdown(wait=False)

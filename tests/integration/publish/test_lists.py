@@ -8,7 +8,7 @@ from importlib.resources import files
 import jsonschema
 import pytest
 
-from mcprioq.connector.publish import changes
+from mcprioq.connector.publish import _writer, changes
 from mcprioq.connector.publish.options import ListOptions
 from mcprioq.connector.store.heartbeat import read_heartbeats
 from tests.integration.publish.helpers import AWKWARD, Counted, document, step_until, traffic
@@ -75,6 +75,20 @@ def test_the_popular_list_follows_a_small_model(redis_server, keep_publishing, m
         wait_until(lambda: (document(redis_server.client, model) or {}).get("total") == overall.total())  # noqa: B023
         assert_list(document(redis_server.client, model), overall)
     assert publisher.report().busiest[0] == ("hot", 1000)
+
+
+def test_the_popular_list_is_not_worked_out_again_for_a_repair(redis_server, make_publisher, model, monkeypatch):
+    reads, busiest = [], _writer.busiest_sources
+    monkeypatch.setattr(_writer, "busiest_sources", lambda capsule: (reads.append(1), busiest(capsule))[1])
+    data = Counted([("a", "b")])
+    publisher = make_publisher(redis_server.url, data.chain)
+    assert publisher.flush(0)
+    redis_server.client.delete(f"mcprioq:{model}:next:a")
+    assert publisher.flush(0) and publisher.flush(0)
+    assert document(redis_server.client, model, "a") and len(reads) == 1
+    data.observe([("a", "c")])
+    assert publisher.flush(0)
+    assert document(redis_server.client, model)["total"] == 2
 
 
 def test_a_decay_shows_only_after_its_release(redis_server, make_publisher, model, quick_sweep):
