@@ -3,6 +3,8 @@
 PYTHON ?= python3
 JOBS ?= 4
 export PYTHON
+# The tests start hundreds of processes, and each would compile the package afresh.
+unexport PYTHONDONTWRITEBYTECODE
 
 BIN := .venv/bin
 NEED := sh .ci/prerequisites >/dev/null
