@@ -19,7 +19,7 @@ from .replay import replay
 
 SECONDS = 10
 WARM_SECONDS, WARM_RATE = 30, 500_000
-SETTLE_SECONDS = 12
+SETTLE_SECONDS, IDLE_SECONDS = 12, 20
 LIGHT_RATE = 1000
 PROBES_A_SECOND = 100
 POLL_SECONDS = 0.002
@@ -135,5 +135,5 @@ def _probe(bench, trial, topic, seconds):
 def _idle(service):
     time.sleep(SETTLE_SECONDS)  # Its last checkpoint and lists go out meanwhile.
     before = cpu_seconds(service)
-    time.sleep(SECONDS)
-    return {"core_percent": (cpu_seconds(service) - before) / SECONDS * 100}
+    time.sleep(IDLE_SECONDS)
+    return {"core_percent": (cpu_seconds(service) - before) / IDLE_SECONDS * 100}

@@ -29,9 +29,19 @@ def sections(results):
 def write_docs(results):
     fill(DOCS / "performance.md", sections(results))
     fill(DOCS / "scaling.md", sizing.sections(results))
+    fill(ROOT / "README.md", {"headline": table(*_headline(results))})
     panels = {title: _bars(results, workload) for workload, title in WORKLOADS.items()}
     (DOCS / "performance.svg").write_text(bar_chart({title: bars for title, bars in panels.items() if bars}))
     shutil.copy(results.path, ROOT / "benchmarks" / "results.json")
+
+
+def _headline(results):
+    yield "One worker", *(f"{title} workload" for title in WORKLOADS.values())
+    for key, title in {"ours": "Events a second", "ours-batches": "Transitions a second, 100 a message"}.items():
+        yield title, *(number(results.median(f"throughput/{workload}/{key}", "rate") or 0) for workload in WORKLOADS)
+    for target in targets(results):
+        if target.measure.startswith("Rate, against") and all(target.figures.values()):
+            yield target.measure, *(f"{number(figure)}x" for figure in target.figures.values())
 
 
 def _measured(results, workload):

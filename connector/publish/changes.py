@@ -18,6 +18,7 @@ _FEWEST, _MOST = 16, MOST_LISTS
 
 # Seconds between passes. Waking costs more than looking, so the idle pause is as long as freshness allows.
 _BUSY_PAUSE, _LONGEST_PAUSE, _IDLE_PAUSE, _IDLE_AFTER = 0.008, 0.05, 0.04, 1.0
+_ASLEEP_PAUSE, _ASLEEP_AFTER = 0.08, 10.0
 _NO_SHARD_PAUSE = 0.1
 
 # While the workers are far behind, a list is out of date as soon as it is written, and they need the processor.
@@ -75,8 +76,10 @@ class Changes:
         if self._turns:
             return 0.0
         self._end_pass()
+        if (idle := now - self._wrote_at) > _IDLE_AFTER:
+            return _ASLEEP_PAUSE if idle > _ASLEEP_AFTER else _IDLE_PAUSE
         # Under load, resting as long as we worked lets more changes to one source share a write.
-        return _IDLE_PAUSE if now - self._wrote_at > _IDLE_AFTER else _clamp(self._cost, _BUSY_PAUSE, _LONGEST_PAUSE)
+        return _clamp(self._cost, _BUSY_PAUSE, _LONGEST_PAUSE)
 
     def flush(self, link: Link, feeds: Sequence[Feed], *, everyone: bool) -> Iterator[None]:
         """Makes one whole pass over these feeds, and yields after each batch. Raises SlotMoving if a list must wait."""

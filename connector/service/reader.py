@@ -89,12 +89,12 @@ class Reader:
         del self._assignment.starts[partition]
         self._consumer.incremental_unassign([TopicPartition(*partition)])
 
-    def fetch(self) -> list[Message]:
+    def fetch(self, wait: float = IDLE_SECONDS) -> list[Message]:
         """Return what has arrived, after a short wait if nothing has."""
         # With a time-out, consume() waits until its batch is full. So wait for one message only.
         if batch := self._consumer.consume(BATCH, 0):
             return batch
-        first = self._consumer.consume(1, IDLE_SECONDS)
+        first = self._consumer.consume(1, wait)
         return first and first + self._consumer.consume(BATCH, 0)
 
     def verify(self) -> bool:

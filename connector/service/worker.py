@@ -22,6 +22,7 @@ from .reports import WorkerReport
 
 LETTER_SECONDS = 2.0  # the most that a cut waits for dead letters
 RETRY_SECONDS = 0.5
+WAIT_SECONDS = 0.25  # for a message, which ends the wait at once. Waking is most of what an idle worker costs
 
 
 class Worker(Role):
@@ -85,7 +86,7 @@ class Worker(Role):
                 self._turn.wait_for(lambda: self._assignment, IDLE_SECONDS)
             return
         if not ingest.pending and not ingest.events:
-            ingest.pending = self._reader.fetch()
+            ingest.pending = self._reader.fetch(WAIT_SECONDS)
         try:
             moving = not (ingest.pending or ingest.events) or (self._reader.verify() and self._take_turn())
         except InputChanged:
