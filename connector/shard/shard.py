@@ -25,6 +25,7 @@ from .sessions import OpenSessions
 log = logging.getLogger(__name__)
 
 READER_SECONDS = 10.0  # a read that takes longer is likely to be in a stopped process
+MEASURE_SECONDS = 30.0  # for how long the status shows the same size while no count changes
 
 
 class Shard:
@@ -44,6 +45,9 @@ class Shard:
         self.name = name  # tells shards apart in the log
         self.stored = progress.copy()  # as in the last checkpoint
         self._pruned_before = progress.pruned
+        self._shown: list[Stats] = []  # of the chains, in the last status
+        self._shown_for: object = None
+        self._measure_at = 0.0
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -89,11 +93,10 @@ class Shard:
 
     def describe(self, status: Status) -> None:
         """Add the chain's size and the decay steps to the status."""
-        if self.near is not None:
-            near = self.near._settled_stats()[0]
+        stats, *others = self._stats_to_show()
+        for near in others:
             status.near_edges += near.edges
             status.near_memory_bytes += near.bytes_used
-        stats = self.chain._settled_stats()[0]
         status.sources += stats.sources
         status.edges += stats.edges
         status.memory_bytes += stats.bytes_used
@@ -191,6 +194,15 @@ class Shard:
             if step.number > self.stored.decays:
                 self._log(step, "decay step")
         self.stored = stored
+
+    def _stats_to_show(self) -> list[Stats]:
+        """Measuring reads every page of a chain, which would be most of the work of a large, idle service."""
+        counts = [(chain._tally("transitions"), chain._tally("edges")) for chain in self.chains]
+        state = counts, self.progress.decays, self.stored.decays
+        if state != self._shown_for or time.monotonic() >= self._measure_at:
+            self._shown = [chain._settled_stats()[0] for chain in self.chains]
+            self._shown_for, self._measure_at = state, time.monotonic() + MEASURE_SECONDS
+        return self._shown
 
     def _wait_for_readers(self) -> bool:
         """Say whether all that was freed became fit for reuse in time."""

@@ -8,10 +8,11 @@ from mcprioq import BadChainFile, Chain
 from mcprioq.connector import clock
 from mcprioq.connector.errors import CommandError
 from mcprioq.connector.ingest.tally import Tally
+from mcprioq.connector.monitor.record import Status
 from mcprioq.connector.settings import DecaySettings
 from mcprioq.connector.shard.parts import Placement
 from mcprioq.connector.shard.progress import Progress
-from mcprioq.connector.shard.shard import Shard
+from mcprioq.connector.shard.shard import MEASURE_SECONDS, Shard
 
 DAY = 86400
 
@@ -166,3 +167,22 @@ def test_only_a_topic_with_a_new_id_loses_its_offsets():
         assert shard.progress.tally.offsets
     shard.follow_topics({"clicks": "id-2"})
     assert not shard.progress.tally.offsets and shard.chain.recommend("home").total == 8
+
+
+def test_the_status_measures_a_chain_only_when_it_may_have_changed(monkeypatch):
+    shard, measured, measure = make_shard(prune_below=1), [], Chain._settled_stats
+    monkeypatch.setattr(Chain, "_settled_stats", lambda chain: measured.append(chain) or measure(chain))
+
+    def shown():
+        shard.describe(status := Status(model="shop"))
+        assert status.memory_bytes == measure(shard.chain)[0].bytes_used
+        return status.edges, len(measured)
+
+    assert [shown(), shown()] == [(1, 1), (1, 1)]
+    shard.chain.observe("home", "help")
+    assert [shown(), shown()] == [(2, 2), (2, 2)]
+    shard.decay("clock")
+    assert [shown(), shown()] == [(1, 3), (1, 3)]
+    later = time.monotonic() + MEASURE_SECONDS
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    assert [shown(), shown()] == [(1, 4), (1, 4)]
