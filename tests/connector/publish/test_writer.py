@@ -1,4 +1,6 @@
+import itertools
 import json
+import random
 import subprocess
 from decimal import Decimal
 from fractions import Fraction
@@ -47,6 +49,25 @@ def test_ids_and_counts_are_exact_and_p_is_rounded_down(items, unlisted):
     assert [(item["id"], Fraction(item["count"]) * 10**6) for item in document["items"]] == items
     for item, (_, count) in zip(document["items"], items, strict=True):
         assert 1 - Fraction(1, 10**11) < Fraction(item["p"]) / Fraction(count, total) <= 1
+
+
+def test_a_character_that_needs_an_escape_gets_one_wherever_it_stands():
+    for code in [*range(0x82), 0xA2, 0xDC, 0xFF]:
+        written = f"\\u{code:04x}" if code < 0x20 or code == 0x7F else "\\" * (chr(code) in '"\\') + chr(code)
+        for before, after in itertools.product(["x" * length for length in (0, 1, 6, 7, 8, 9, 16)], repeat=2):
+            document = render(1, [(before + chr(code) + after, 1)])
+            assert f'"id":"{before}{written}{after}",'.encode() in document
+
+
+def test_decimals_have_all_their_digits_and_no_zero_at_the_end():
+    def decimal(value, places):
+        return f"{value // 10**places}.{f'{value % 10**places:0{places}}'.rstrip('0') or 0}"
+
+    draws = random.Random(1)
+    for _ in range(5000):
+        count = int(draws.choice("123456789") + "".join(draws.choices("00001234567899", k=11)))
+        written = f'"p":{decimal(count, 12)},"count":{decimal(count, 6)}}}]'
+        assert written.encode() in render(10**12, [("a", count)])
 
 
 def test_the_document_of_the_manual():
