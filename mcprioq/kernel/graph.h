@@ -9,6 +9,12 @@ static inline mcq_text id_text(const mcq_chain *chain, ref at) {
     return (mcq_text){id_at(chain, at)->text, id_at(chain, at)->length};
 }
 
+/* The length and a short text, which may lie in two cache lines. */
+static inline void id_prefetch(const mcq_chain *chain, ref at) {
+    __builtin_prefetch(&id_at(chain, at)->length);
+    __builtin_prefetch(id_at(chain, at)->text + UNIT);
+}
+
 /* False also for a cell that is yet to be filled in. */
 static inline bool id_is_live(const mcq_chain *chain, ref at) {
     return (atomic_load(&id_at(chain, at)->state) & ~ID_WANTED) == ID_LIVE;

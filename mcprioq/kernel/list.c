@@ -96,7 +96,7 @@ static inline uint64_t add_edge(struct slot *slot, ref at) {
     struct ranked item = {edge_count(edge), edge->dst};
     if (!item.count)
         return 0;
-    __builtin_prefetch(id_at(slot->chain, item.cell)->text);
+    id_prefetch(slot->chain, item.cell);
     return buffer_add(&slot->ranks, &item, sizeof item) ? item.count : PRUNED;
 }
 

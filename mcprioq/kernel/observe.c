@@ -20,6 +20,8 @@ static void aim(const mcq_chain *chain, struct probe *probe, enum table table, u
     probe->tag = tag_of(hash);
     probe->segment = table_segment(chain, table, probe->tag);
     __builtin_prefetch(&probe->segment->entries[probe->tag % SEGMENT_ENTRIES]);
+    /* A probe often runs on into the next cache line, which costs little more while its page is being looked up. */
+    __builtin_prefetch(&probe->segment->entries[(probe->tag + 7) % SEGMENT_ENTRIES]);
 }
 
 static void aim_all(const mcq_chain *chain, struct update *update) {

@@ -21,6 +21,17 @@ static void freeze(struct segment *segment, uint64_t flags) {
             atomic_fetch_or(&segment->entries[i], ENTRY_FROZEN);
 }
 
+/* Picks them without a branch, which would be a coin's toss for each. Returns their number. */
+static uint32_t entries_of(const struct segment *segment, uint32_t node, uint64_t entries[SEGMENT_ENTRIES]) {
+    uint32_t count = 0;
+    unsigned shift = TAG_BITS - depth_of(node);
+    for (uint32_t i = 0; i < SEGMENT_ENTRIES; i++) {
+        uint32_t tag = entry_tag(entries[count] = atomic_load(&segment->entries[i]) & ~ENTRY_FLAGS);
+        count += (tag != 0) & ((1u << TAG_BITS | tag) >> shift == node);
+    }
+    return count;
+}
+
 /* Copies the entries that belong to `node`, and puts the copy there unless it has stopped holding `expected`. */
 static bool copy_to(struct slot *slot, enum table table, const struct segment *from, uint32_t node, ref expected) {
     mcq_chain *chain = slot->chain;
@@ -35,15 +46,12 @@ static bool copy_to(struct slot *slot, enum table table, const struct segment *f
     _Atomic uint64_t *entries = segment_at(chain, copy)->entries;
     for (uint32_t i = 0; i < SEGMENT_ENTRIES; i++)
         atomic_store_explicit(&entries[i], 0, memory_order_relaxed);
-    unsigned shift = TAG_BITS - depth_of(node);
-    for (uint32_t i = 0; i < SEGMENT_ENTRIES; i++) {
-        uint64_t entry = atomic_load(&from->entries[i]) & ~ENTRY_FLAGS;
-        uint32_t at = entry_tag(entry);
-        if (!at || (1u << TAG_BITS | at) >> shift != node)
-            continue;
+    uint64_t kept[SEGMENT_ENTRIES];
+    for (uint32_t i = 0, count = entries_of(from, node, kept); i < count; i++) {
+        uint32_t at = entry_tag(kept[i]);
         while (atomic_load_explicit(&entries[at % SEGMENT_ENTRIES], memory_order_relaxed))
             at++;
-        atomic_store_explicit(&entries[at % SEGMENT_ENTRIES], entry, memory_order_relaxed);
+        atomic_store_explicit(&entries[at % SEGMENT_ENTRIES], kept[i], memory_order_relaxed);
     }
     RACE_POINT("copy");
     /* A node never returns to 0, and `expected` is not reused while we are pinned, so a late helper always fails. */
