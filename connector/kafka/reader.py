@@ -148,7 +148,9 @@ class Reader:
         assert error is not None
         if error.code() == KafkaError._PARTITION_EOF and at in self._fetched:
             self._has_read = True
-            return Batch(at, [], max(self._fetched[at], notice.offset() or 0))
+            self._errors.pop(at, None)
+            # One follows almost every batch of a live stream, and seldom says anything new.
+            return Batch(at, [], end) if (end := notice.offset() or 0) > self._fetched[at] else None
         if error.code() == KafkaError._AUTO_OFFSET_RESET and at in self._fetched:
             return self._seek(at, self._locate(at))
         if error.fatal():
