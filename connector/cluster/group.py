@@ -17,10 +17,10 @@ from ..kafka.diagnosis import plain_words
 from ..kafka.positions import Partition
 from ..outage import Outage
 from ..process.background import background
+from ..process.pace import Pace
 from ..settings import KafkaSettings
 from .audit import Audit
 from .faults import Interrupted, check_curable
-from .pace import Pace
 
 log = logging.getLogger(__name__)
 

@@ -13,11 +13,11 @@ from ..kafka.reader import InputChanged, Reader
 from ..monitor.record import Status
 from ..process.background import background
 from ..process.child import Role
+from ..process.pace import Pace
 from ..publish.loop import PublishLoop
 from ..settings import RunSettings
 from .group import Group
 from .memory import MemoryBudget, host_full_error
-from .pace import Pace
 from .packs import Unpacking
 from .purging import Purger
 from .reports import Direction, Report

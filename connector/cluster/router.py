@@ -17,13 +17,13 @@ from ..monitor.record import Status
 from ..outage import Outage
 from ..process.background import background
 from ..process.child import Role
+from ..process.pace import Pace
 from ..safe_text import redact
 from ..settings import RunSettings
 from .commits import stamp
 from .faults import Aborted, Interrupted
 from .group import Grant, Group, Membership, rebalance_seconds
 from .offsets import Found, Routed, find_starts, write_offset
-from .pace import Pace
 from .packs import Packs
 from .reports import Direction, Report
 from .sessions import SessionStore

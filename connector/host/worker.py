@@ -18,13 +18,13 @@ from ..kafka.reader import InputChanged, Reader
 from ..kafka.starts import Assignment
 from ..process.bell import Bell
 from ..process.child import Role
+from ..process.pace import Pace
 from ..settings import RunSettings
 from .allowance import Allowance
 from .notes import Notes
 
 IDLE_SECONDS = 0.1
 RETRY_SECONDS = 0.5
-WAIT_SECONDS = 0.25  # for a message, which ends the wait at once. Waking is most of what an idle worker costs
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,7 @@ class Worker(Role):
         self._letters_delivered = True
         self._to_commit: list[Offsets] = []
         self._look_at = 0.0
+        self._pace = Pace()
 
     def assign(self, chain: Path, near: Path | None, assignment: Assignment, stored_decoding: str) -> None:
         with self._turn:
@@ -142,7 +143,7 @@ class Worker(Role):
                 self._turn.wait_for(lambda: self._ends, IDLE_SECONDS)
             return
         try:
-            moving = not ingest.fetch(WAIT_SECONDS) or self._take_turn()
+            moving = not ingest.fetch(self._pace.wait) or self._take_turn()
         except InputChanged:
             self._input_changed, moving = True, False
             self.announce()
@@ -168,6 +169,7 @@ class Worker(Role):
 
     def _take_turn(self) -> bool:
         """Count what is pending, unless paused. False if something outside must be waited for."""
+        self._pace.stir()
         with self._turn:
             if self._paused or self._halts:
                 self._turn.wait(IDLE_SECONDS)

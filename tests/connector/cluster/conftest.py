@@ -1,6 +1,7 @@
 import pytest
 
-from mcprioq.connector.cluster import held, overview, pace, router, sessions, shards
+from mcprioq.connector.cluster import held, overview, router, sessions, shards
+from mcprioq.connector.process import pace
 from mcprioq.connector.shard import cycle
 from tests.connector.cluster.fakes import FakeTime, Jobs
 

@@ -1,4 +1,4 @@
-from mcprioq.connector.cluster import pace
+from mcprioq.connector.process import pace
 
 
 def test_a_calm_loop_slows_down_and_news_brings_the_next_report_forward(clock):
