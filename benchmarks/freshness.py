@@ -16,7 +16,7 @@ from .probes import Prober
 from .replay import replay
 
 SECONDS = 10
-WARM_SECONDS, WARM_RATE = 30, 500_000
+WARM_TRIALS, WARM_RATE = 3, 300_000
 SETTLE_SECONDS, IDLE_SECONDS = 12, 20
 LIGHT_RATE = 1000
 WATCHED_LISTS = 200
@@ -35,8 +35,10 @@ def run(bench):
     for name, workload in bench.workloads.items():
         top = bench.results.median(f"throughput/{name}/ceiling", "rate") or _ceiling(bench, workload)
         for load, rate in (("light", LIGHT_RATE), ("heavy", top * HEAVY_SHARES[name])):
-            with bench.trial() as trial:
-                _serve_and_probe(bench, trial, f"{name}/{load}", workload, rate)
+            for turn in bench.rounds if load == "heavy" else [0]:
+                with bench.trial() as trial:
+                    _, delays = _serve_and_probe(bench, trial, workload, rate)
+                _record(bench, f"{name}/{load}", turn, rate, delays)
 
     edges = bench.scaled(growth.SIZES["large"])
     checkpoint, traffic = growth.checkpoint_of(bench, edges), workloads.traffic(edges, edges)
@@ -48,7 +50,8 @@ def run(bench):
     for name, flags in upkeep.items():
         with bench.trial() as trial:
             growth.start_from(trial, checkpoint)
-            service = _serve_and_probe(bench, trial, f"large/{name}", traffic, LIGHT_RATE, *flags)
+            service, delays = _serve_and_probe(bench, trial, traffic, LIGHT_RATE, *flags)
+            _record(bench, f"large/{name}", 0, LIGHT_RATE, delays)
             if name == "decay":
                 service.wait_for_log("decay step 1 ")
             assert bool(growth.checkpoints_written(trial)) == (name != "quiet")
@@ -65,12 +68,10 @@ def _ceiling(bench, workload):
 
 
 def _warm_broker(bench):
-    """Until its code for taking in messages is compiled, the broker needs both cores at these rates."""
-    stop = threading.Event()
-    with bench.trial():
-        stored, topic = bench.topic(next(iter(bench.workloads.values()))), _new_topic(bench)
-        threading.Timer(WARM_SECONDS, stop.set).start()
-        replay(bench, stored, topic, topics.PARTITIONS, WARM_RATE, stop)
+    """Until its code for taking messages in and handing them out is compiled, the broker needs a core more."""
+    for _ in range(WARM_TRIALS):
+        with bench.trial() as trial:
+            _serve_and_probe(bench, trial, next(iter(bench.workloads.values())), WARM_RATE)
 
 
 def _new_topic(bench):
@@ -78,7 +79,7 @@ def _new_topic(bench):
     return bench.kafka.create_topic(partitions=topics.PARTITIONS, config={"message.timestamp.type": "LogAppendTime"})
 
 
-def _serve_and_probe(bench, trial, name, workload, rate, *flags):
+def _serve_and_probe(bench, trial, workload, rate, *flags):
     stored = bench.topic(workload) if rate > LIGHT_RATE else None
     topic = _new_topic(bench)
     service = trial.serve(topic, *flags)
@@ -98,11 +99,14 @@ def _serve_and_probe(bench, trial, name, workload, rate, *flags):
             delays = prober.run(SECONDS, over)
         sent = prober.sent + load.result()
         wait_until(lambda: chain.stats().transitions == sent, 600, "every event to be counted")
+    return service, delays
+
+
+def _record(bench, name, turn, rate, delays):
     for kind, seconds in delays.items():
         p50, p99 = (statistics.quantiles(seconds, n=100)[percent - 1] * 1000 for percent in (50, 99))
         result = {"rate": rate, "probes": len(seconds), "p50_ms": p50, "p99_ms": p99, "max_ms": max(seconds) * 1000}
-        bench.results.add(f"freshness/{name}/{kind}", 0, result)
-    return service
+        bench.results.add(f"freshness/{name}/{kind}", turn, result)
 
 
 def _producer(bench, topic):

@@ -137,7 +137,10 @@ def _freshness(results):
     yield "Load", "Events a second", *(f"{kind.capitalize()} sources: p50; p99 ms" for kind in KINDS), "Slowest ms"
     for name, title in FRESHNESS.items():
         if runs := [run for kind in KINDS for run in results.runs.get(f"freshness/{name}/{kind}", ())]:
-            kinds = (f"{number(run['p50_ms'])}; {number(run['p99_ms'])}" for run in runs)
+            kinds = (
+                "; ".join(number(results.median(f"freshness/{name}/{kind}", field)) for field in ("p50_ms", "p99_ms"))
+                for kind in KINDS
+            )
             yield title, number(runs[0]["rate"]), *kinds, number(max(run["max_ms"] for run in runs))
 
 
