@@ -28,10 +28,6 @@ _BATCHED = ((Queue.NEW, *_OF_EVENTS), (Queue.EMPTIED,), (Queue.BACKGROUND,))
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.008, 0.05  # seconds between passes
 
-# After a pass of this many seconds, changes have gathered without a rest, and a longer queue at Redis adds little to
-# their wait. That queue keeps both sides at work while the other waits for a core.
-_LONG_PASS, _IN_FLIGHT_IN_LONG_PASS = 0.2, 12
-
 # While the workers are far behind and short of the processor, a list is out of date as soon as it is written.
 _BEHIND_DUTY, _BEHIND_PAUSES = 0.05, (0.1, 1.0)
 
@@ -49,7 +45,6 @@ class Changes:
         self.latencies: deque[float] = deque(maxlen=4096)
         self._events: Pass | None = None
         self._all: Pass | None = None
-        self._long_passes = False  # this pass over the events is one, or the last was
         self._rounds = 0
         self._rest_until = 0.0
         self._lock = threading.Lock()
@@ -77,11 +72,8 @@ class Changes:
         sent = flights.sent
         unfinished = self._round(link, shards)
         # Under load, resting as long as we worked lets more changes to one source share a write.
-        all_read = events.last_batch is not None
-        self._long_passes = events.cost >= _LONG_PASS or (self._long_passes and not all_read)
-        rests = not unfinished or (all_read and not self._long_passes and unfinished.isdisjoint(_OF_UPKEEP))
-        in_flight = _IN_FLIGHT_IN_LONG_PASS if self._long_passes else _IN_FLIGHT
-        flights.land(0 if rests or self.ingest_first or flights.setbacks != whole.setbacks else in_flight)
+        rests = not unfinished or (events.last_batch is not None and unfinished.isdisjoint(_OF_UPKEEP))
+        flights.land(0 if rests or self.ingest_first or flights.setbacks != whole.setbacks else _IN_FLIGHT)
         self._end_passes()
 
         cost = time.monotonic() - began

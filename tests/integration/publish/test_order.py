@@ -1,6 +1,5 @@
 """More to write than time: what goes first, and that the rest follows. Time is counted in steps of small rounds."""
 
-import math
 import random
 import time
 from types import SimpleNamespace
@@ -23,7 +22,6 @@ def small_rounds(monkeypatch, no_sweep):
     monkeypatch.setattr(changes, "_ROUND_BYTES", ROUND * _writer.LIST_COST)
     monkeypatch.setattr(changes, "_SHORTEST_PAUSE", 0)
     monkeypatch.setattr(changes, "_LONGEST_PAUSE", 0)
-    monkeypatch.setattr(changes, "_LONG_PASS", math.inf)
 
 
 @pytest.fixture(params=["one master", "fenced", "Redis Cluster"])
@@ -90,25 +88,6 @@ def test_a_new_source_does_not_wait_for_other_changed_lists(redis_server, make_p
     publisher.step()
     steps = steps_until(publisher, lambda: document(redis_server.client, model, "new"))
     assert steps <= changes._IN_FLIGHT < MANY / ROUND / 4
-
-
-@pytest.mark.parametrize("long", [False, True])
-def test_long_passes_have_no_rest_and_more_in_flight(redis_server, make_publisher, model, monkeypatch, long):
-    data = Counted(crowd())
-    publisher = make_publisher(redis_server.url, data.chain)
-    assert publisher.flush(0)
-    monkeypatch.setattr(changes, "_LONG_PASS", 0 if long else math.inf)
-    monkeypatch.setattr(changes, "_SHORTEST_PAUSE", 1)
-    main, link, pauses, in_flight = publisher._changes, publisher._connection.link, [], []
-    while len(main.latencies) < 2:
-        data.observe(crowd(1))
-        publisher.counted(time.time() * 1000)
-        pauses.append(main.step(link, publisher._all()))
-        in_flight.append(main.flights.sent - main.flights.answered)
-    assert any(pauses) != long
-    assert max(in_flight) == (changes._IN_FLIGHT_IN_LONG_PASS if long else changes._IN_FLIGHT)
-    assert publisher.flush(0)
-    assert_equals_recount(redis_server.client, model, data.counts)
 
 
 @pytest.mark.parametrize("cause", ["decay", "restore"])
